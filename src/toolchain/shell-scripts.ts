@@ -66,15 +66,15 @@ export function optionValues(words: readonly string[], ...names: string[]): stri
 }
 
 /** Removes the leading options. `withValue` matches the options that are followed by a value. */
-export function afterOptions(words: readonly string[], withValue: RegExp = /^$/): string[] {
+export function afterOptions(words: readonly string[], withValue?: RegExp): string[] {
   let index = 0;
-  while (words[index]?.startsWith('-')) index += withValue.test(words[index] ?? '') ? 2 : 1;
+  while (words[index]?.startsWith('-')) index += withValue?.test(words[index] ?? '') ? 2 : 1;
   return words.slice(index);
 }
 
 /** Removes all options. `withValue` matches the options that are followed by a value. */
-export function operands(words: readonly string[], withValue: RegExp = /^$/): string[] {
-  return words.filter((word, index) => !word.startsWith('-') && !withValue.test(words[index - 1] ?? '-'));
+export function operands(words: readonly string[], withValue?: RegExp): string[] {
+  return words.filter((word, index) => !word.startsWith('-') && !withValue?.test(words[index - 1] ?? '-'));
 }
 
 /** Returns the variables that words such as `NAME=value` set. */

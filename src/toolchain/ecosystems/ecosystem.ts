@@ -5,13 +5,11 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ToolInstall } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { CallRole, DetectedStep } from '../projects/step.ts';
+import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 
-interface ScriptInFolder {
-  script: string;
-  folder: SourceFolder;
-}
+/** The purpose of a call. `format` rewrites files, and `harmless` is a call such as `echo` or `mkdir`. */
+export type CallRole = Phase | 'harmless';
 
 /** What an ecosystem knows about one program call. */
 export interface CallInfo {
@@ -19,7 +17,7 @@ export interface CallInfo {
   /**
    * The scripts that the call runs, such as the body of a package script. A plain string runs in the call's own folder.
    */
-  runs?: (string | ScriptInFolder)[];
+  runs?: (string | { script: string; folder: SourceFolder })[];
   /** The name of the package script or Make target. Sluice uses it to guess the call's purpose. */
   name?: string;
   /** Makes Sluice run `runs` instead of the call. `required` means that the call itself cannot run here. */
@@ -48,12 +46,6 @@ interface EcosystemCommands extends Partial<Record<Phase, ProjectCommand[]>> {
   binFolders?: string[];
   /** Variables for all of the project's commands. */
   env?: Record<string, string>;
-}
-
-/** A step for the workflow that `sluice init` writes. */
-export interface SetupAction {
-  uses: string;
-  with: Record<string, string>;
 }
 
 /** A command that runs one of the project's scripts, and where that script is defined. */
@@ -96,8 +88,8 @@ export interface Ecosystem {
    * steps.
    */
   commands(folder: SourceFolder, detected: DetectedSteps): EcosystemCommands;
-  /** Returns the GitHub Action that installs the language's runtime. */
-  setupAction?(folder: SourceFolder, jobs: WorkflowJob[]): SetupAction;
+  /** Returns the step that installs the language's runtime, for the workflow that `sluice init` writes. */
+  setupAction?(folder: SourceFolder, jobs: WorkflowJob[]): { uses: string; with: Record<string, string> };
 }
 
 /** Returns a command that the repository does not name, but that is usual for a project with `file`. */

@@ -31,7 +31,6 @@ export const goEcosystem: Ecosystem = {
     if (verb === 'test' || verb === 'build') return { role: verb };
     if (verb === 'vet') return { role: 'lint' };
     if (verb === 'fmt') return { role: 'format' };
-
     if (verb === 'get' || verb === 'install' || (verb === 'run' && someMatch(args, /@/))) return { role: 'setup' };
     return /^(clean|env|list|mod)$/.test(verb) || args[1] === 'cover' ? { role: 'harmless' } : {};
   },
@@ -39,17 +38,16 @@ export const goEcosystem: Ecosystem = {
   commands(folder, detected) {
     // A Hugo site has a go.mod but no Go code, and `go test` fails there.
     const hasCode = folder.hasMatching(/\.go$/);
-    const builds = folder.hasMatching(/(?<!_test)\.go$/);
-    const added = { exemptFromAllowList: true };
+    const hasProductionCode = folder.hasMatching(/(?<!_test)\.go$/);
+    const exempt = { exemptFromAllowList: true };
     // With a vendor folder there is nothing to download, so set-up only checks go.mod.
     const vendored = folder.has('vendor/modules.txt');
     const setup = vendored ? 'go mod edit -json >/dev/null' : 'go mod download';
+    const tests = detectedOr(detected.test, defaultCommand('go test ./... -v', 'go.mod'));
     return {
-      setup: [defaultCommand(setup, 'go.mod', folder.has('go.sum') && !vendored ? {} : added)],
-      build: builds ? [defaultCommand('go build -o /dev/null ./...', 'go.mod', added)] : [],
-      test: hasCode
-        ? detectedOr(detected.test, defaultCommand('go test ./... -v', 'go.mod')).map(withVerboseOutput)
-        : [],
+      setup: [defaultCommand(setup, 'go.mod', folder.has('go.sum') && !vendored ? {} : exempt)],
+      build: hasProductionCode ? [defaultCommand('go build -o /dev/null ./...', 'go.mod', exempt)] : [],
+      test: hasCode ? tests.map(withVerboseOutput) : [],
     };
   },
 

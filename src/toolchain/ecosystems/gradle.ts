@@ -1,7 +1,7 @@
 import { someMatch } from '../patterns.ts';
 import { operands } from '../shell-scripts.ts';
 import { defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
-import { javaSetupAction } from './maven.ts';
+import { mavenEcosystem } from './maven.ts';
 
 /** Gradle downloads a dependency only when a task needs it. This script downloads all of them, and compiles nothing. */
 const RESOLVE_ALL =
@@ -15,7 +15,7 @@ export const gradleEcosystem: Ecosystem = {
   // If a folder has both a Maven and a Gradle build, only Maven is used.
   isProject: (folder) => !folder.has('pom.xml'),
   covers: () => true,
-  setupAction: javaSetupAction,
+  setupAction: mavenEcosystem.setupAction,
 
   recognise([program = '', ...args]) {
     if (!/^gradlew?$/.test(program)) return undefined;
@@ -31,13 +31,11 @@ export const gradleEcosystem: Ecosystem = {
     const program = `${folder.has('gradlew') ? 'sh gradlew' : 'gradle'} --no-daemon --console=plain`;
     const download = `script="$(mktemp -d)/download.gradle" && echo '${RESOLVE_ALL}' >"$script" && ${program} -Dorg.gradle.configuration-cache=false --init-script "$script" sluiceDownload`;
     const summary = 'download Gradle, its plugins and the dependencies';
+    const task = (name: string) => defaultCommand(`${program} ${name}`, 'Gradle');
     return {
       setup: [defaultCommand(download, 'Gradle', { summary, exemptFromAllowList: true })],
-      build: detectedOr(
-        detected.build,
-        detected.test.length === 0 && defaultCommand(`${program} testClasses`, 'Gradle'),
-      ),
-      test: detectedOr(detected.test, defaultCommand(`${program} test`, 'Gradle')).map((command) => ({
+      build: detectedOr(detected.build, detected.test.length === 0 && task('testClasses')),
+      test: detectedOr(detected.test, task('test')).map((command) => ({
         ...command,
         script: command.script.replace(/ --scan\b/, '').replace(/^(\S+ )?\S*gradlew?(?= )/, '$& --continue'),
       })),

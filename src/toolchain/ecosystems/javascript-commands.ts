@@ -1,20 +1,11 @@
 // Recognises the calls of JavaScript package managers, task runners and tools.
 
 import { minimatch } from 'minimatch';
-import { joinPath } from '../../workspace/files.ts';
 import { capture, someMatch } from '../patterns.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
-import type { CallInfo } from './ecosystem.ts';
-import {
-  declaresProgram,
-  installRoot,
-  nearestPackage,
-  packageJsonOf,
-  packageScripts,
-  workspaceMembers,
-} from './javascript-packages.ts';
+import type { CallInfo, CallRole } from './ecosystem.ts';
+import { declaresProgram, nearestPackage, packageScripts, selectPackages } from './javascript-packages.ts';
 
 const TEST_RUNNER = /^(jest|vitest|mocha|_mocha|ava|tap|tape|uvu|jasmine|qunit|bnt|borp|lab|karma)$/;
 const LINTER =
@@ -69,7 +60,6 @@ function execCall(words: string[], folder: SourceFolder): CallInfo {
   const [spec = '', ...rest] = words;
   const program = spec.replace(/(.)@.*/, '$1');
   const runs = [commandLine([program.replace(/^@.*\//, ''), ...rest])];
-
   if (program !== spec) return { runs, skipReason: 'It downloads a package that the project does not depend on.' };
   // npx would download a missing program. Running it directly makes it fail or be skipped instead.
   return declaresProgram(folder, program) ? { runs } : { runs, replace: 'preferred' };
@@ -119,19 +109,6 @@ function managerCall(manager: string, args: string[], workingFolder: SourceFolde
   if (manager === 'npm' || name === 'test')
     return { name, directory, skipReason: `package.json has no script \`${name}\`.` };
   return { directory, runs: [commandLine([name, ...passed])] };
-}
-
-/** Returns the workspace's packages that the filters select, or all packages if none matches. */
-function selectPackages(folder: SourceFolder, filters: string[]): SourceFolder[] {
-  const root = installRoot(folder);
-  const globs = filters
-    .filter((filter) => !filter.startsWith('!'))
-    .map((filter) => joinPath(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
-  const matches = (member: SourceFolder, glob: string): boolean =>
-    minimatch(String(packageJsonOf(member).name), glob) || minimatch(member.directory, root.resolve(glob));
-  const members = workspaceMembers(root);
-  const matching = members.filter((member) => globs.some((glob) => matches(member, glob)));
-  return matching.length > 0 ? matching : members;
 }
 
 /** Describes running a script, with its `pre` and `post` scripts, in each package that has it. */

@@ -68,3 +68,16 @@ export function declaresProgram(folder: SourceFolder, program: string): boolean 
   const shortNames = names.flatMap((name) => name.replace(/^@|-cli\d?$|\d$/g, '').split('/'));
   return names.includes(wanted) || shortNames.includes(wanted);
 }
+
+/** Returns the workspace's packages that the filters select, or all packages if none matches. */
+export function selectPackages(folder: SourceFolder, filters: string[]): SourceFolder[] {
+  const root = installRoot(folder);
+  const globs = filters
+    .filter((filter) => !filter.startsWith('!'))
+    .map((filter) => joinPath(filter.replace(/\^?\.\.\.\^?|[{}]/g, '')));
+  const matches = (member: SourceFolder, glob: string): boolean =>
+    minimatch(String(packageJsonOf(member).name), glob) || minimatch(member.directory, root.resolve(glob));
+  const members = workspaceMembers(root);
+  const matching = members.filter((member) => globs.some((glob) => matches(member, glob)));
+  return matching.length > 0 ? matching : members;
+}

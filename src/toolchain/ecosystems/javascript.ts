@@ -1,28 +1,12 @@
-import { unique } from '../../collections.ts';
 import { capture, filterMatching, someMatch } from '../patterns.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import { skipReasonInText, suggestsExtraNeeds } from '../projects/skip-reasons.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/step.ts';
-import { commandLine, operands, splitStatements } from '../shell-scripts.ts';
-import { actionInput, type DetectedSteps, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
+import { commandLine, splitStatements } from '../shell-scripts.ts';
+import { actionInput, defaultCommand, detectedOr, type Ecosystem } from './ecosystem.ts';
 import { recogniseJavaScript } from './javascript-commands.ts';
-import {
-  detectNodeManager,
-  globalTools,
-  installNodeManager,
-  MANAGER_LOCKFILES,
-  type NodeManager,
-  strictInstall,
-} from './javascript-install.ts';
-import {
-  installRoot,
-  isWorkspaceMember,
-  packageDependencies,
-  packageJsonOf,
-  packageScripts,
-  workspaceMembers,
-} from './javascript-packages.ts';
+import { detectNodeManager, MANAGER_LOCKFILES, needsInstall, nodeSetup } from './javascript-install.ts';
+import { isWorkspaceMember, packageDependencies, packageScripts, workspaceMembers } from './javascript-packages.ts';
 
 const SCRIPTS = {
   build: [['build', 'compile']],
@@ -34,7 +18,6 @@ const SCRIPTS = {
   format: [['format', 'fmt', 'format:write', 'format:fix', 'prettier:write', 'prettier:fix', 'prettier']],
   test: [['test', 'test:unit', 'test:ci', 'unit', 'tests']],
 };
-const KEPT_INSTALL_OPTION = /^--(legacy-peer-deps|force|ignore-scripts|ignore-engines|no-frozen-lockfile|include=\w+)$/;
 
 function scriptCommand(manager: string, name: string): string {
   // `bun test` starts Bun's own test runner instead of the script.
@@ -50,8 +33,7 @@ export const javascriptEcosystem: Ecosystem = {
   installFiles:
     /(^|\/)(package\.json|pnpm-workspace\.yaml|\.npmrc|\.yarnrc(\.yml)?|\.pnpmfile\.cjs|bunfig\.toml|patches\/[^/]*\.patch)$/,
   // A package.json that only sets `type` or `main` for a source folder does not make it a project.
-  isProject: (folder) =>
-    folder.directory === '.' || hasInvalidManifest(folder) || packageScripts(folder).size > 0 || needsInstall(folder),
+  isProject: (folder) => folder.directory === '.' || packageScripts(folder).size > 0 || needsInstall(folder),
   covers: isWorkspaceMember,
   localDependencies: (folder) =>
     Object.values(packageDependencies(folder)).flatMap((range) => {
@@ -61,7 +43,7 @@ export const javascriptEcosystem: Ecosystem = {
   recognise: recogniseJavaScript,
 
   scripts(folder) {
-    const { name: manager } = detectNodeManager(installRoot(folder));
+    const { name: manager } = detectNodeManager(folder);
     const path = folder.resolve('package.json');
     const calls = (groups: string[][]) =>
       groups.map((names) =>
@@ -83,32 +65,18 @@ export const javascriptEcosystem: Ecosystem = {
   },
 
   commands(folder, detected) {
-    const root = installRoot(folder);
-    const installs = workflowInstalls(detected);
-    const usedInCi = installs.map(({ words }) => words[0] ?? '');
-    const manager = detectNodeManager(root, usedInCi);
-
-    const shouldInstall = manager.lockfile || manager.berry || hasInvalidManifest(root) || needsInstall(root);
-
+    const { manager, ...setup } = nodeSetup(folder, detected);
     const hasBunTests = manager.name === 'bun' && someMatch(folder.tree.paths, /[._](test|spec)\.[jt]sx?$/);
     const hasScript = SCRIPTS.test.flat().some((name) => packageScripts(folder).has(name));
+    const defaultTest = hasBunTests && !hasScript && defaultCommand('bun test', manager.lockfile ?? 'Bun');
+    const builds = detected.build.map(({ command, job }) => (job ? command : { ...command, mayBeUnused: true }));
+    // The packages of a workspace find each other's types in the build's output.
+    const isWorkspace = workspaceMembers(manager.root).length > 0;
     return {
-      tools: [...installNodeManager(manager, root, detected.jobs), ...globalTools(detected, manager.name)],
-      setup: shouldInstall ? [{ ...installCommand(manager, installs), directory: root.directory }] : [],
-      build: [
-        ...prepareBuild(folder, manager, detected.build),
-        ...detected.build.map(({ command, job }) => (job ? command : { ...command, mayBeUnused: true })),
-      ],
-      // The packages of a workspace find each other's types in the build's output.
-      lint: detected.lint.map(({ command, job }) =>
-        !job && workspaceMembers(root).length > 0 ? { ...command, needsBuild: true } : command,
-      ),
-      test: detectedOr(
-        detected.test,
-        hasBunTests && !hasScript && defaultCommand('bun test', manager.lockfile ?? 'Bun'),
-      ),
-      binFolders: unique([folder, root].map((each) => each.resolve('node_modules/.bin'))),
-      env: environmentFor(manager),
+      ...setup,
+      build: builds.length > 0 ? builds : prepareBuild(folder, manager.name),
+      lint: detected.lint.map(({ command, job }) => (!job && isWorkspace ? { ...command, needsBuild: true } : command)),
+      test: detectedOr(detected.test, defaultTest),
     };
   },
 
@@ -122,66 +90,12 @@ export const javascriptEcosystem: Ecosystem = {
   },
 };
 
-function hasInvalidManifest(folder: SourceFolder): boolean {
-  return Object.keys(packageJsonOf(folder)).length === 0 && !/^\s*\{\s*\}\s*$/.test(folder.text('package.json'));
-}
-
-function needsInstall(folder: SourceFolder): boolean {
-  return Object.keys(packageDependencies(folder)).length > 0 || workspaceMembers(folder).length > 0;
-}
-
-interface WorkflowInstall {
-  words: string[];
-  source: string;
-}
-
-/** Returns the workflow calls that install the project's own dependencies. Those of the test job come first. */
-function workflowInstalls({ workflowSteps, test }: DetectedSteps): WorkflowInstall[] {
-  const inTestJob = (step: DetectedStep): number => Number(test.some(({ job }) => job === step.job));
-  return workflowSteps
-    .filter(({ role, skipReason }) => role === 'setup' && !skipReason)
-    .sort((a, b) => inTestJob(b) - inTestJob(a))
-    .flatMap(({ calls, command }) => calls.map(({ words }) => ({ words, source: command.source })))
-    .filter(({ words }) => /^(install|i|ci|)$/.test(operands(words.slice(1), /^--(prefix|cwd|dir)$/).join(' ')));
-}
-
-/** Returns an install command that is as strict about the lockfile as the workflow's install. */
-function installCommand(manager: NodeManager, installs: WorkflowInstall[]): ProjectCommand {
-  const { name, lockfile, berry } = manager;
-  const managerInstalls = installs.filter(({ words }) => words[0] === name);
-  const options = filterMatching(managerInstalls[0]?.words ?? [], KEPT_INSTALL_OPTION);
-  // pnpm and newer Yarn are strict in CI unless told otherwise.
-  const isStrict = ({ words }: WorkflowInstall): boolean =>
-    name === 'pnpm' || berry
-      ? !words.includes('--no-frozen-lockfile')
-      : someMatch(words, /^(ci|--frozen-lockfile|--immutable)$/);
-  const lenient = lockfile && managerInstalls.length > 0 && !managerInstalls.some(isStrict);
-  const kept = options.filter((option) => lenient || option !== '--no-frozen-lockfile');
-  const install = lenient ? `${name} install` : strictInstall(manager);
-  const script = [install, ...kept, ...(name === 'npm' ? ['--no-audit --no-fund'] : [])].join(' ');
-  return managerInstalls[0]
-    ? { script, source: managerInstalls[0].source }
-    : defaultCommand(script, lockfile ?? 'package.json');
-}
-
 /**
  * The install runs the `prepare` script on only one tree. If that script builds, it must run again on each tested tree.
  */
-function prepareBuild(folder: SourceFolder, { name }: NodeManager, build: DetectedStep[]): ProjectCommand[] {
+function prepareBuild(folder: SourceFolder, manager: string): ProjectCommand[] {
   const body = packageScripts(folder).get('prepare') ?? '';
-  const builds = /\b(build|compile|tsc|tsup|tsdown|tshy|rollup|webpack|babel|unbuild|microbundle)\b/.test(body);
+  if (!/\b(build|compile|tsc|tsup|tsdown|tshy|rollup|webpack|babel|unbuild|microbundle)\b/.test(body)) return [];
   const source = `${folder.resolve('package.json')}, script prepare`;
-  return builds && build.length === 0
-    ? [{ script: scriptCommand(name, 'prepare'), source, definition: body, exemptFromAllowList: true }]
-    : [];
-}
-
-/**
- * The machine's Node may be older than CI's. npm only warns about that, and these variables make the others do the
- * same.
- */
-function environmentFor({ name, berry }: NodeManager): Record<string, string> {
-  // pnpm would otherwise replace itself with the pinned version, even one that cannot run on this Node.
-  if (name === 'pnpm') return { npm_config_manage_package_manager_versions: 'false' };
-  return name === 'yarn' && !berry ? { YARN_IGNORE_ENGINES: 'true' } : {};
+  return [{ script: scriptCommand(manager, 'prepare'), source, definition: body, exemptFromAllowList: true }];
 }

@@ -2,7 +2,7 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import { makeRecipe, readMakefile } from '../projects/makefile.ts';
 import { skipReasonInText } from '../projects/skip-reasons.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/step.ts';
+import type { DetectedStep } from '../projects/steps.ts';
 import { operands, optionValues, parseAssignments } from '../shell-scripts.ts';
 import { defaultCommand, detectedOr, type Ecosystem, type ScriptCall } from './ecosystem.ts';
 
@@ -42,8 +42,8 @@ export const makeEcosystem: Ecosystem = {
     if (!makefile) return {};
     const words = operands(args, /^(-C|--directory|-f|--file)$/).filter((word) => !/^\d+$|\$/.test(word));
     const locals = parseAssignments(words);
-    const named = words.filter((word) => !word.includes('='));
-    const targets = named.length > 0 ? named : [makefile.first ?? ''];
+    const requested = words.filter((word) => !word.includes('='));
+    const targets = requested.length > 0 ? requested : [makefile.defaultTarget ?? ''];
     const name = targets.find((target) => TARGETS.test.includes(target)) ?? targets.at(-1);
     if (!targets.every((target) => makefile.rules.has(target)))
       return { name, skipReason: 'Sluice cannot find its target in the Makefile.' };
@@ -52,10 +52,10 @@ export const makeEcosystem: Ecosystem = {
 
   commands(folder, detected) {
     const makefile = readMakefile(folder);
-    if (makefile?.first === undefined) return {};
-    const compiles =
-      hasSources(folder) && !/^(help|test|check|install|clean|deploy|publish|release)/.test(makefile.first);
-    const safe = !skipReasonInText(makeRecipe(makefile, [makefile.first]).join('\n'));
+    const target = makefile?.defaultTarget;
+    if (!makefile || target === undefined) return {};
+    const compiles = hasSources(folder) && !/^(help|test|check|install|clean|deploy|publish|release)/.test(target);
+    const safe = !skipReasonInText(makeRecipe(makefile, [target]).join('\n'));
     return { build: detectedOr(detected.build, compiles && safe && defaultCommand('make', makefile.name)) };
   },
 };

@@ -1,10 +1,8 @@
 import { posix } from 'node:path';
 import { filterMatching, someMatch } from '../patterns.ts';
 import { allowFailure, installTool, type ToolInstall } from '../projects/install-tools.ts';
-import type { SourceFolder } from '../projects/snapshot.ts';
-import type { WorkflowJob } from '../projects/workflows.ts';
 import { commandLine, operands, optionValues } from '../shell-scripts.ts';
-import { actionInput, defaultCommand, type Ecosystem, type SetupAction } from './ecosystem.ts';
+import { actionInput, defaultCommand, type Ecosystem } from './ecosystem.ts';
 
 const WITH_VALUE = /^(-f|--file|-pl|--projects|-P|--activate-profiles|-s|--settings|-T|--threads|-D|-t|--toolchains)$/;
 const LINT_GOAL = /^(spotless|checkstyle|pmd|spotbugs|fmt|ktlint):check$/;
@@ -32,18 +30,12 @@ function installMaven(): ToolInstall {
   return { command: { ...allowFailure(command), summary }, binFolder };
 }
 
-export function javaSetupAction(_: SourceFolder, jobs: WorkflowJob[]): SetupAction {
-  const version = actionInput(jobs, /setup-java/, 'java-version') ?? '21';
-  return { uses: 'actions/setup-java@v4', with: { distribution: 'temurin', 'java-version': version } };
-}
-
 export const mavenEcosystem: Ecosystem = {
   name: 'maven',
   hasStandardRunner: true,
   manifest: /^pom\.xml$/,
   installFiles: /(^|\/)(pom\.xml$|\.mvn\/)/,
   covers: (folder) => folder.text('pom.xml').includes('<module>'),
-  setupAction: javaSetupAction,
 
   recognise([program = '', ...args], folder) {
     if (!/^mvnw?$/.test(program)) return undefined;
@@ -70,9 +62,8 @@ export const mavenEcosystem: Ecosystem = {
       ...optionValues(args, '-pl', '--projects').flatMap((modules) => ['--projects', modules, '--also-make']),
     ];
     // The wrapper downloads Maven from Maven Central, in the version that the repository pins.
-    const wrapped = folder.has('mvnw') && folder.has('.mvn/wrapper/maven-wrapper.properties');
-
-    const mvn = `${wrapped ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
+    const hasWrapper = folder.has('mvnw') && folder.has('.mvn/wrapper/maven-wrapper.properties');
+    const mvn = `${hasWrapper ? 'sh mvnw' : 'mvn'} --batch-mode --no-transfer-progress`;
     // A module may need another module's jar. Otherwise compiling is enough, and the tests reuse the classes.
     const buildGoal = goal !== 'test' && folder.text('pom.xml').includes('<module>') ? 'package' : 'test';
     const run = commandLine([goal, ...options]);
@@ -84,17 +75,20 @@ export const mavenEcosystem: Ecosystem = {
       ...filterMatching(lintWords, LINT_GOAL).map((each) => `${mvn} --quiet --fail-never ${each}`),
       "find . -type d -path '*/target/*-reports' -prune -exec rm -r {} +",
     ];
+    const summary = 'download the plugins and dependencies that the build uses';
     return {
-      tools: wrapped ? [] : [installMaven()],
+      tools: hasWrapper ? [] : [installMaven()],
       setup: [
         defaultCommand(`${mvn} --quiet validate`, 'pom.xml'),
-        defaultCommand(download.join(' && '), 'pom.xml', {
-          summary: 'download the plugins and dependencies that the build uses',
-          exemptFromAllowList: true,
-        }),
+        defaultCommand(download.join(' && '), 'pom.xml', { summary, exemptFromAllowList: true }),
       ],
       build: [command(`${mvn} ${commandLine([buildGoal, ...options])} -DskipTests`)],
       test: folder.hasMatching(/(^|\/)tests?\//) ? [command(`${mvn} --fail-at-end ${run}`)] : [],
     };
+  },
+
+  setupAction(_, jobs) {
+    const version = actionInput(jobs, /setup-java/, 'java-version') ?? '21';
+    return { uses: 'actions/setup-java@v4', with: { distribution: 'temurin', 'java-version': version } };
   },
 };

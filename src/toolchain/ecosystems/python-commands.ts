@@ -3,9 +3,8 @@
 
 import { capture, filterMatching, someMatch } from '../patterns.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { CallRole } from '../projects/step.ts';
 import { afterOptions, commandLine, operands, optionValues } from '../shell-scripts.ts';
-import type { CallInfo } from './ecosystem.ts';
+import type { CallInfo, CallRole } from './ecosystem.ts';
 import { hatchCall, pythonTaskCall, tagRequirements, toxCall } from './python-tasks.ts';
 
 const WITH_VALUE =

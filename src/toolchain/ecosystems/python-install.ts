@@ -1,25 +1,68 @@
 // Builds the commands that install a Python project, and what its commands need, into `.venv` in the project's folder.
 
 import { unique } from '../../collections.ts';
-import { capture, captures, filterMatching } from '../patterns.ts';
+import { capture, captures, filterMatching, someMatch } from '../patterns.ts';
 import { allowFailure, installFromPyPi, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
-import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
+import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 import { commandLine } from '../shell-scripts.ts';
 import { asArray, asObject, asString, asStrings, valueAt } from '../untyped-data.ts';
+import type { DetectedSteps } from './ecosystem.ts';
 import { actionInput, defaultCommand, workflowScripts } from './ecosystem.ts';
-import { hatchRequirements, pyprojectValue, tagRequirements } from './python-tasks.ts';
+import { hatchRequirements, pyprojectValue, tagRequirements, toxRequirements } from './python-tasks.ts';
 
-export type PythonManager = 'uv' | 'poetry' | 'pdm' | 'pip';
+type PythonManager = 'uv' | 'poetry' | 'pdm' | 'pip';
 
 const LOCKING_MANAGERS = ['uv', 'poetry', 'pdm'] as const;
 const USUAL_REQUIREMENTS =
   /^(requirements([-_./](dev|development|tests?|testing|base))?|(dev|tests?)[-_/]requirements)\.txt$/;
+const LINT_GROUP = /^(lint(ing)?|typ(ing|es|echeck)|mypy|style|dev)$/;
+const INSTALL_PYTEST =
+  'python3 -m pytest --version || (python3 -m venv --system-site-packages .venv && .venv/bin/python -m pip install pytest)';
+
 const keysAt = (folder: SourceFolder, ...keys: string[]): string[] =>
   Object.keys(asObject(pyprojectValue(folder, ...keys)));
 const valuesOf = (requires: string[], kind: string): string[] =>
   unique(requires.filter((entry) => entry.startsWith(`${kind}:`)).map((entry) => entry.slice(kind.length + 1)));
+
+/**
+ * Returns the project's manager, and what is needed to install and run the detected commands. `forDefaultTests` lists
+ * what the default test command needs, if that command is used.
+ */
+export function pythonSetup(folder: SourceFolder, detected: DetectedSteps, forDefaultTests: string[]) {
+  const forTests = [...testRequirements(folder, detected), ...forDefaultTests];
+  const checks = [...detected.lint, ...detected.format];
+  const forLint = stepRequirements(checks, detected);
+  if (checks.some(({ job }) => !job)) forLint.push(...defaultRequirements(folder, LINT_GROUP));
+  const manager = detectPythonManager(folder, forTests);
+  return {
+    manager,
+    tools: installPythonManager(folder, manager, detected.jobs),
+    setup: installCommands(folder, manager, forTests, forLint),
+    binFolders: [folder.resolve('.venv/bin')],
+    env: environmentFor(manager, folder),
+  };
+}
+
+function testRequirements(folder: SourceFolder, detected: DetectedSteps): string[] {
+  const { test, workflowSteps } = detected;
+  const testsRunInCi = test.some(({ job }) => job);
+  // Even if a workflow's test step cannot run here, its job and tox still show what the tests need.
+  const attempted = workflowSteps.filter(({ role }) => role === 'test').slice(0, 1);
+  const implied = testsRunInCi ? [] : [...stepRequirements(attempted, detected), ...toxRequirements(folder)];
+  const declared = [...stepRequirements(test, detected), ...implied];
+  const ciSelectsPackages = testsRunInCi && someMatch(declared, /^(group:|extra:|file:|package:pytest$)/);
+  const defaults = ciSelectsPackages ? [] : defaultRequirements(folder, /^(tests?|testing)$/);
+  const inWorkflows = workflowSteps.flatMap(({ requires }) => requires);
+  return [...filterMatching(inWorkflows, /^(manager:|option:--locked)/), ...declared, ...defaults];
+}
+
+/** Returns what the steps need, and what the other steps of their jobs install. */
+function stepRequirements(steps: DetectedStep[], { workflowSteps }: DetectedSteps): string[] {
+  const installs = workflowSteps.filter(({ role, job }) => role === 'setup' && steps.some((step) => step.job === job));
+  return [...installs, ...steps].flatMap(({ requires }) => requires);
+}
 
 export function detectPythonManager(folder: SourceFolder, requires: string[]): PythonManager {
   const locked = LOCKING_MANAGERS.filter((name) => folder.has(`${name}.lock`));
@@ -42,6 +85,9 @@ export function isPythonPackage(folder: SourceFolder): boolean {
   );
 }
 
+const installsItself = (folder: SourceFolder, requires: string[]): boolean =>
+  isPythonPackage(folder) && !requires.includes('option:--no-root');
+
 export const requirementsFiles = (folder: SourceFolder): string[] => filterMatching(folder.files(), USUAL_REQUIREMENTS);
 
 function groupsOf(folder: SourceFolder): string[] {
@@ -52,7 +98,6 @@ function groupsOf(folder: SourceFolder): string[] {
 
 function extrasOf(folder: SourceFolder): string[] {
   const legacy = /extras_require[\s\S]*/.exec(folder.text('setup.cfg') + folder.text('setup.py'))?.[0] ?? '';
-
   return [
     ...keysAt(folder, 'project', 'optional-dependencies'),
     ...keysAt(folder, 'tool', 'poetry', 'extras'),
@@ -63,7 +108,7 @@ function extrasOf(folder: SourceFolder): string[] {
 /**
  * Returns what to install if no workflow says: the groups and extras that match `names`, or else those called `dev`.
  */
-export function defaultRequirements(folder: SourceFolder, names: RegExp): string[] {
+function defaultRequirements(folder: SourceFolder, names: RegExp): string[] {
   const matching = (pattern: RegExp): string[] => [
     ...tagRequirements('group', filterMatching(groupsOf(folder), pattern)),
     ...tagRequirements('extra', filterMatching(extrasOf(folder), pattern)),
@@ -91,8 +136,8 @@ function pipArguments(folder: SourceFolder, manager: PythonManager, requires: st
   const all = (kind: string, known: string[]): string[] =>
     requires.includes(`${kind}:*`) ? known : valuesOf(requires, kind);
   const extras = all('extra', extrasOf(folder));
-  const installsItself = manager === 'pip' && isPythonPackage(folder) && !requires.includes('option:--no-root');
-  const own = installsItself ? ['-e', extras.length > 0 ? `.[${extras.join(',')}]` : '.'] : [];
+  const target = extras.length > 0 ? `.[${extras.join(',')}]` : '.';
+  const editable = manager === 'pip' && installsItself(folder, requires) ? ['-e', target] : [];
   const grouped =
     manager === 'pip' ? all('group', groupsOf(folder)).flatMap((name) => groupPackages(folder, name)) : [];
   const locked = folder.text(`${manager}.lock`);
@@ -100,7 +145,7 @@ function pipArguments(folder: SourceFolder, manager: PythonManager, requires: st
   const missing = valuesOf(requires, 'tool').filter(
     (tool) => !locked.includes(`name = "${tool}"`) && !new RegExp(`^${tool}([^\\w-]|$)`, 'm').test(declared),
   );
-  return [...own, ...files.flatMap((path) => ['-r', path]), ...unique([...grouped, ...packages, ...missing])];
+  return [...editable, ...files.flatMap((path) => ['-r', path]), ...unique([...grouped, ...packages, ...missing])];
 }
 
 function syncCommand(folder: SourceFolder, manager: Exclude<PythonManager, 'pip'>, requires: string[]): string {
@@ -135,12 +180,13 @@ function syncCommand(folder: SourceFolder, manager: Exclude<PythonManager, 'pip'
  * Installing `forTests` must succeed, but installing `forLint` may fail. With pip, `forLint` is installed first, so
  * that it cannot replace the versions that the tests need.
  */
-export function pythonInstallCommands(
-  folder: SourceFolder,
-  manager: PythonManager,
-  forTests: string[],
-  forLint: string[],
-): ProjectCommand[] {
+function installCommands(folder: SourceFolder, manager: PythonManager, forTests: string[], forLint: string[]) {
+  if (manager === 'pip' && !installsItself(folder, forTests) && !someMatch(forTests, /^(file|group|package):/)) {
+    // The project declares no dependencies, so it uses the machine's Python and its packages.
+    if (![...forTests, ...forLint].includes('tool:pytest')) return [];
+    const summary = 'install pytest if it is missing';
+    return [defaultCommand(INSTALL_PYTEST, 'Python tests', { summary, exemptFromAllowList: true })];
+  }
   const manifests = [`${manager}.lock`, 'pyproject.toml', 'setup.py', ...requirementsFiles(folder)];
   const file = manifests.find(folder.has) ?? 'Python';
   const scripts = (requires: string[]): string[] => {
@@ -163,7 +209,7 @@ export function pythonInstallCommands(
 }
 
 /** Returns no install for pip, which comes with Python. */
-export function installPythonManager(folder: SourceFolder, manager: PythonManager, jobs: WorkflowJob[]): ToolInstall[] {
+function installPythonManager(folder: SourceFolder, manager: PythonManager, jobs: WorkflowJob[]): ToolInstall[] {
   if (manager === 'pip') return [];
   const versionKey = manager === 'uv' ? 'required-version' : 'requires-poetry';
   const [required] = asStrings(pyprojectValue(folder, 'tool', manager, versionKey));
@@ -183,4 +229,13 @@ export function installPythonManager(folder: SourceFolder, manager: PythonManage
   // PDM's `locked` extra pins its dependencies to the versions that it was released with.
   const name = manager === 'pdm' ? 'pdm[locked]' : manager;
   return [installFromPyPi({ program: manager, version: version || 'latest', accepts, source }, [name + range])];
+}
+
+function environmentFor(manager: PythonManager, folder: SourceFolder): Record<string, string> {
+  if (manager === 'poetry') return { POETRY_VIRTUALENVS_IN_PROJECT: 'true' };
+  if (manager === 'pdm') return { PDM_CHECK_UPDATE: 'false' };
+  if (manager === 'pip') return {};
+  // A .python-version file must not make uv ask for a Python that the machine lacks.
+  const pinned = folder.selfAndParents().some((each) => each.has('.python-version'));
+  return { UV_PYTHON_DOWNLOADS: 'never', ...(pinned && { UV_PYTHON: 'python3' }) };
 }

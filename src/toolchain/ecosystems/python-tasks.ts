@@ -15,10 +15,6 @@ export function tagRequirements(kind: string, names: unknown): string[] {
   return asStrings(names).map((name) => `${kind}:${name}`);
 }
 
-function requirement(line: string): string {
-  return /^-r/.test(line) ? `file:${line.slice(2).trim()}` : `package:${line}`;
-}
-
 /** Parses one section of an INI file. Each value is returned as its lines. */
 function iniSection(text: string, name: string): Record<string, string[]> {
   const body = text.split(/^(?=\[)/m).find((section) => section.startsWith(`[${name}]`)) ?? '';
@@ -46,14 +42,14 @@ function substituteToxValues(text: string): string {
 }
 
 function environmentRequirements({ deps, extras, dependency_groups: groups }: JsonObject): string[] {
-  const plain = asStrings(deps)
+  const lines = asStrings(deps)
     .map(substituteToxValues)
     .filter((line) => !/\{|^-[^r]/.test(line));
-  const named = (values: unknown): string[] => asStrings(values).flatMap((line) => line.split(/\s*,\s*/));
+  const splitAtCommas = (values: unknown): string[] => asStrings(values).flatMap((line) => line.split(/\s*,\s*/));
   return [
-    ...plain.map(requirement),
-    ...tagRequirements('extra', named(extras)),
-    ...tagRequirements('group', named(groups)),
+    ...lines.map((line) => (line.startsWith('-r') ? `file:${line.slice(2).trim()}` : `package:${line}`)),
+    ...tagRequirements('extra', splitAtCommas(extras)),
+    ...tagRequirements('group', splitAtCommas(groups)),
   ];
 }
 

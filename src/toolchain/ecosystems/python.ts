@@ -1,22 +1,15 @@
 import { posix } from 'node:path';
 import { minimatch } from 'minimatch';
-import { captures, filterMatching, someMatch } from '../patterns.ts';
+import { isInside } from '../../paths.ts';
+import { captures, someMatch } from '../patterns.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/step.ts';
+import type { DetectedStep } from '../projects/steps.ts';
 import { asObject, asStrings } from '../untyped-data.ts';
-import { actionInput, type DetectedSteps, defaultCommand, type Ecosystem } from './ecosystem.ts';
+import { actionInput, defaultCommand, type Ecosystem } from './ecosystem.ts';
 import { recognisePython } from './python-commands.ts';
-import {
-  defaultRequirements,
-  detectPythonManager,
-  installPythonManager,
-  isPythonPackage,
-  type PythonManager,
-  pythonInstallCommands,
-  requirementsFiles,
-} from './python-install.ts';
-import { pyprojectValue, tagRequirements, toxRequirements } from './python-tasks.ts';
+import { detectPythonManager, isPythonPackage, pythonSetup, requirementsFiles } from './python-install.ts';
+import { pyprojectValue, tagRequirements } from './python-tasks.ts';
 
 const TEST_FILE = /(^|\/)(test_[^/]*|[^/]*_test)\.py$/;
 const OTHER_MANIFEST =
@@ -59,11 +52,9 @@ export const pythonEcosystem: Ecosystem = {
     if (isPythonPackage(folder) || ['uv.lock', 'poetry.lock', 'pdm.lock'].some(folder.has)) return true;
     if (requirementsFiles(folder).length > 0) return folder.directory === '.' || hasTests(folder);
     // Without a manifest, tests only count if they do not belong to a project in a subfolder.
-    const inner = files.filter(
-      (path) => path.includes('/') && (OTHER_MANIFEST.test(path) || MANIFEST.test(posix.basename(path))),
-    );
-    const folders = inner.map((path) => `${posix.dirname(path)}/`).filter((path) => !/^tests?\/$/.test(path));
-    const hasOwnTests = files.some((path) => TEST_FILE.test(path) && !folders.some((each) => path.startsWith(each)));
+    const manifests = files.filter((path) => OTHER_MANIFEST.test(path) || MANIFEST.test(posix.basename(path)));
+    const folders = manifests.map(posix.dirname).filter((path) => !/^(\.|tests?)$/.test(path));
+    const hasOwnTests = files.some((path) => TEST_FILE.test(path) && !folders.some((each) => isInside(path, each)));
     return hasOwnTests || soleTestFile(folder) !== undefined || (folders.length === 0 && configuresPytest(folder));
   },
   covers: (folder, inner) =>
@@ -98,49 +89,22 @@ export const pythonEcosystem: Ecosystem = {
 
   commands(folder, detected) {
     const usesDefaultTests = detected.test.length === 0 && (hasTests(folder) || configuresPytest(folder));
-    const django = usesDefaultTests && folder.has('manage.py') && !configuresPytest(folder);
-    const pytest = usesDefaultTests && !django;
-    const inWorkflows = detected.workflowSteps.flatMap(({ requires }) => requires);
-    const testsRunInCi = detected.test.some(({ job }) => job);
-    // Even if a workflow's test step cannot run here, its job and tox still show what the tests need.
-    const attempted = detected.workflowSteps.filter(({ role }) => role === 'test').slice(0, 1);
-    const implied = [...stepRequirements(attempted, detected), ...toxRequirements(folder)];
-    const declared = [...stepRequirements(detected.test, detected), ...(testsRunInCi ? [] : implied)];
-    const ciSelectsPackages = testsRunInCi && someMatch(declared, /^(group:|extra:|file:|package:pytest$)/);
-    const forTests = [
-      ...filterMatching(inWorkflows, /^(manager:|option:--locked)/),
-      ...declared,
-      ...(ciSelectsPackages ? [] : defaultRequirements(folder, /^(tests?|testing)$/)),
-      ...(pytest ? ['tool:pytest'] : []),
-      ...(usesDefaultTests && isUnpackaged(folder) ? unpackagedRequirements(folder) : []),
-    ];
-    const checks = [...detected.lint, ...detected.format];
-    const usual = checks.some(({ job }) => !job)
-      ? defaultRequirements(folder, /^(lint(ing)?|typ(ing|es|echeck)|mypy|style|dev)$/)
-      : [];
-    const manager = detectPythonManager(folder, forTests);
-
-    const installsItself = isPythonPackage(folder) && !forTests.includes('option:--no-root');
-    const installs = manager !== 'pip' || installsItself || someMatch(forTests, /^(file|group|package):/);
-    const forLint = [...stepRequirements(checks, detected), ...usual];
-    const setup = installs
-      ? pythonInstallCommands(folder, manager, forTests, forLint)
-      : installPytestIfMissing([...forTests, ...forLint]);
+    const isDjango = usesDefaultTests && folder.has('manage.py') && !configuresPytest(folder);
+    const forDefaultTests = usesDefaultTests ? unpackagedRequirements(folder) : [];
+    if (usesDefaultTests && !isDjango) forDefaultTests.unshift('tool:pytest');
+    const { manager, ...setup } = pythonSetup(folder, detected, forDefaultTests);
     const toCommand = ({ command }: DetectedStep): ProjectCommand => ({
       ...command,
       env: { ...command.env, ...(manager === 'uv' && { UV_NO_SYNC: '1' }) },
     });
-    const usualTests = django
+    const defaultTests = isDjango
       ? defaultCommand('python3 manage.py test', 'manage.py')
       : defaultCommand(`python3 -m pytest ${soleTestFile(folder) ?? ''}`.trim(), 'Python tests');
     return {
-      tools: installPythonManager(folder, manager, detected.jobs),
-      setup,
+      ...setup,
       lint: detected.lint.map(toCommand),
       format: detected.format.map(toCommand),
-      test: (usesDefaultTests ? [usualTests] : detected.test.map(toCommand)).map(withoutEarlyExit),
-      binFolders: [folder.resolve('.venv/bin')],
-      env: environmentFor(manager, folder),
+      test: (usesDefaultTests ? [defaultTests] : detected.test.map(toCommand)).map(withoutEarlyExit),
     };
   },
 
@@ -152,12 +116,6 @@ export const pythonEcosystem: Ecosystem = {
   },
 };
 
-/** Returns what the steps need, and what the other steps of their jobs install. */
-function stepRequirements(steps: DetectedStep[], { workflowSteps }: DetectedSteps): string[] {
-  const installs = workflowSteps.filter(({ role, job }) => role === 'setup' && steps.some((step) => step.job === job));
-  return [...installs, ...steps].flatMap(({ requires }) => requires);
-}
-
 /** pytest must report every failing test, so that the failures can be compared with those of the merge base. */
 function withoutEarlyExit(command: ProjectCommand): ProjectCommand {
   const options = `${command.env?.PYTEST_ADDOPTS ?? ''} --continue-on-collection-errors --maxfail=0`.trim();
@@ -168,38 +126,11 @@ function withoutEarlyExit(command: ProjectCommand): ProjectCommand {
   };
 }
 
-function environmentFor(manager: PythonManager, folder: SourceFolder): Record<string, string> {
-  if (manager === 'poetry') return { POETRY_VIRTUALENVS_IN_PROJECT: 'true' };
-  if (manager === 'pdm') return { PDM_CHECK_UPDATE: 'false' };
-  if (manager === 'pip') return {};
-  // A .python-version file must not make uv ask for a Python that the machine lacks.
-  const pinned = folder.selfAndParents().some((each) => each.has('.python-version'));
-  return { UV_PYTHON_DOWNLOADS: 'never', ...(pinned && { UV_PYTHON: 'python3' }) };
-}
-
-/** Whether pyproject.toml only lists dependencies, and the code is imported directly from the project's folder. */
-function isUnpackaged(folder: SourceFolder): boolean {
-  const packaged =
-    pyprojectValue(folder, 'build-system') || pyprojectValue(folder, 'project', 'dynamic') || folder.has('setup.py');
-  const plain =
-    pyprojectValue(folder, 'project') &&
-    !pyprojectValue(folder, 'project', 'optional-dependencies') &&
-    detectPythonManager(folder, []) === 'pip';
-  return Boolean(plain) && !packaged && !folder.hasMatching(/^src\//);
-}
-
+/** Returns the dependencies if pyproject.toml only lists them, and the code is imported from the project's folder. */
 function unpackagedRequirements(folder: SourceFolder): string[] {
-  return ['option:--no-root', ...tagRequirements('package', pyprojectValue(folder, 'project', 'dependencies'))];
-}
-
-/**
- * If the project declares no dependencies, the machine's Python and its packages are used, and only pytest is
- * installed.
- */
-function installPytestIfMissing(requires: string[]): ProjectCommand[] {
-  if (!requires.includes('tool:pytest')) return [];
-  const script =
-    'python3 -m pytest --version || (python3 -m venv --system-site-packages .venv && .venv/bin/python -m pip install pytest)';
-  const summary = 'install pytest if it is missing';
-  return [defaultCommand(script, 'Python tests', { summary, exemptFromAllowList: true })];
+  const { project, 'build-system': buildSystem } = folder.data('pyproject.toml');
+  const { dependencies, dynamic, 'optional-dependencies': extras } = asObject(project);
+  const isPackaged = buildSystem || dynamic || extras || folder.has('setup.py') || folder.hasMatching(/^src\//);
+  if (!project || isPackaged || detectPythonManager(folder, []) !== 'pip') return [];
+  return ['option:--no-root', ...tagRequirements('package', dependencies)];
 }

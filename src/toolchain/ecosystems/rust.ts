@@ -47,14 +47,10 @@ export const rustEcosystem: Ecosystem = {
   },
 
   commands(folder, detected) {
-    const test = detectedOr(detected.test, defaultCommand('cargo test --workspace', 'Cargo.toml')).map(
-      withoutDeniedWarnings,
-    );
-    const locked =
-      folder.has('Cargo.lock') &&
-      (detected.workflowSteps.length === 0 ||
-        detected.workflowSteps.some(({ calls }) => calls.some(({ words }) => words.includes('--locked'))));
-
+    const defaultTest = defaultCommand('cargo test --workspace', 'Cargo.toml');
+    const test = detectedOr(detected.test, defaultTest).map(withoutDeniedWarnings);
+    const wordsInCi = detected.workflowSteps.flatMap(({ calls }) => calls.flatMap(({ words }) => words));
+    const locked = folder.has('Cargo.lock') && (detected.workflowSteps.length === 0 || wordsInCi.includes('--locked'));
     return {
       // Toolchains come from the machine. Otherwise rustup tries to install what rust-toolchain.toml lists.
       env: { RUSTUP_AUTO_INSTALL: '0' },

@@ -23,29 +23,22 @@ function projectsTouchedBy(path: string, projects: readonly Project[]): Project[
   const projectPaths = projects.map((project) => project.path);
   const directory = nearestFolder(path, projectPaths);
   const owner = projects.find((project) => project.path === directory);
-  const passesFilters = (project: Project): boolean | undefined =>
-    project.pathFilters?.some((globs) => matchesFilter(path, globs));
+  const passesFilters = ({ pathFilters }: Project) => pathFilters?.some((globs) => matchesFilter(path, globs)) ?? true;
   // A root without tests contains only tooling. Its files are shared by all projects, like files outside every project.
   const shared = !owner || (owner.path === '.' && owner.test.length === 0);
   if (shared && DOCUMENTATION.test(path)) {
-    return projects.filter(
-      (project) =>
-        isNamedByFilter(project, path) || (project === owner && dependentsOf(project.path, projects).length === 0),
-    );
+    const affectsOwner = owner && dependentsOf(owner.path, projects).length === 0;
+    return projects.filter((project) => isNamedByFilter(project, path) || (project === owner && affectsOwner));
   }
   // An outer project's tests may load files of a project inside it, without any manifest saying so. This is only
   // unlikely if the inner project depends on the outer one.
   const encloses = (project: Project): boolean =>
     project.test.length > 0 &&
     isInside(path, project.path) &&
-    passesFilters(project) !== false &&
+    passesFilters(project) &&
     !owner?.dependsOn.includes(project.path);
-  return projects.filter(
-    (project) =>
-      project === owner ||
-      encloses(project) ||
-      (shared ? passesFilters(project) !== false : isNamedByFilter(project, path)),
-  );
+  const isSelected = (project: Project) => (shared ? passesFilters(project) : isNamedByFilter(project, path));
+  return projects.filter((project) => project === owner || encloses(project) || isSelected(project));
 }
 
 function dependentsOf(path: string, projects: readonly Project[]): string[] {

@@ -10,7 +10,7 @@ import { chooseSteps, type ScriptSteps } from './choose-steps.ts';
 import { preCommitCommands } from './pre-commit.ts';
 import { emptyProject, type Project, type ProjectCommand } from './project.ts';
 import { nearestFolder, type SourceFolder } from './snapshot.ts';
-import type { DetectedStep } from './step.ts';
+import type { DetectedStep } from './steps.ts';
 import { owningProject, projectSkipReason, projectsOfStep, stepsOfScript } from './steps.ts';
 import type { WorkflowJob } from './workflows.ts';
 
@@ -31,7 +31,7 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
   const ecosystemOf = ({ command }: DetectedStep): string | undefined =>
     project.ecosystems[0] === 'make' ? 'make' : (command.ecosystem ?? project.ecosystems[0]);
   const steps = context.steps.filter(owns);
-  const used = ecosystems.flatMap((ecosystem) => ecosystem.localDependencies?.(folder) ?? []);
+  const usedFolders = ecosystems.flatMap((ecosystem) => ecosystem.localDependencies?.(folder) ?? []);
 
   for (const ecosystem of ecosystems) {
     const belongs = (step: DetectedStep): boolean => ecosystemOf(step) === ecosystem.name;
@@ -60,12 +60,10 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
     if (commands.env) project.env = { ...project.env, ...commands.env };
     for (const phase of PHASES) {
       const detected = phase === 'setup' ? [] : chosen[phase].map(({ command }) => command);
-      project[phase].push(
-        ...(commands[phase] ?? detected).map((command) => ({ ...command, ecosystem: ecosystem.name })),
-      );
+      for (const command of commands[phase] ?? detected) project[phase].push({ ...command, ecosystem: ecosystem.name });
     }
     project.skipped.push(...skipped);
-    used.push(...chosen.test.flatMap((step) => projectsOfStep(step, paths)));
+    usedFolders.push(...chosen.test.flatMap((step) => projectsOfStep(step, paths)));
   }
   for (const { role, command } of steps.filter((step) => !project.ecosystems.includes(ecosystemOf(step) ?? ''))) {
     if (role !== 'lint' && role !== 'test') continue;
@@ -77,9 +75,8 @@ export function assembleProject(folder: SourceFolder, ecosystems: Ecosystem[], c
 
   const filters = unique(steps.filter(({ role }) => role === 'test').map(({ job }) => job?.paths));
   if (filters.length > 0 && !filters.includes(undefined)) project.pathFilters = filters.map((globs) => globs ?? []);
-  project.dependsOn = unique(used.flatMap((path) => nearestFolder(path, paths) ?? [])).filter(
-    (path) => path !== directory,
-  );
+  const usedProjects = unique(usedFolders.flatMap((path) => nearestFolder(path, paths) ?? []));
+  project.dependsOn = usedProjects.filter((path) => path !== directory);
   return project;
 }
 

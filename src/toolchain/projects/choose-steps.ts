@@ -3,10 +3,10 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { DetectedSteps } from '../ecosystems/ecosystem.ts';
 import type { Project } from './project.ts';
 import { suggestsExtraNeeds } from './skip-reasons.ts';
-import type { DetectedStep } from './step.ts';
+import type { DetectedStep } from './steps.ts';
 import { countSpecialWords } from './workflows.ts';
 
-type ChosenSteps = Omit<DetectedSteps, 'jobs' | 'workflowSteps'>;
+type ChosenSteps = Omit<DetectedSteps, 'jobs' | 'workflowSteps'> & Pick<Project, 'skipped'>;
 
 /** The steps of a project's scripts and Makefile targets. Each inner list contains alternatives, best first. */
 export type ScriptSteps = Partial<Record<Phase, DetectedStep[][][]>>;
@@ -17,10 +17,7 @@ const CHECKED_PHASES = ['build', 'lint', 'format', 'test'] as const;
  * Chooses the steps of each phase from the workflows, or else from the scripts. Also lists the skipped steps with
  * reasons.
  */
-export function chooseSteps(
-  workflowSteps: DetectedStep[],
-  scripts: ScriptSteps,
-): ChosenSteps & Pick<Project, 'skipped'> {
+export function chooseSteps(workflowSteps: DetectedStep[], scripts: ScriptSteps): ChosenSteps {
   const reasons = new Map<DetectedStep, string>();
   const accept = (step: DetectedStep, otherReason?: string): boolean => {
     const reason = step.skipReason ?? installSkipReason(step) ?? otherReason;
@@ -47,12 +44,11 @@ export function chooseSteps(
     const needsBuild = builds.some((build) => runsBefore([step], build));
     return needsBuild ? { ...step, command: { ...step.command, needsBuild } } : step;
   });
-  const needed = builds.filter((build) => runsBefore(test, build));
-  const others = builds.filter(
-    (build) => build.names[0]?.name === 'build' || lint.some(({ job }) => job === build.job),
-  );
+  const beforeTests = builds.filter((build) => runsBefore(test, build));
+  const lintJobs = lint.map(({ job }) => job);
+  const others = builds.filter(({ names, job }) => names[0]?.name === 'build' || lintJobs.includes(job));
   // If CI tests without building, the build script is not needed, and it may only work during a release.
-  let build = needed;
+  let build = beforeTests;
   if (build.length === 0) build = test.some(({ job }) => job) ? others : orScripts('build', others);
   const chosen = { build: withoutRepeats(build), lint, format: withoutRepeats(inScripts('format')), test };
 
@@ -151,10 +147,10 @@ function chooseTests(steps: DetectedStep[], reasons: Map<DetectedStep, string>):
   const [main] = steps.filter(isWholeSuite).sort((a, b) => rank(a) - rank(b));
   // In a compiled language, a second run of the test runner selects from the same tests or builds them with other
   // features.
-  const scripted = (step: DetectedStep): boolean =>
+  const mayAddTests = (step: DetectedStep): boolean =>
     step.command.ecosystem === 'javascript' || !isWholeSuite(main ?? step);
   const isInMainJob = (step: DetectedStep): boolean =>
-    step.job === main?.job && (scripted(step) || step.names.length > 0);
+    step.job === main?.job && (mayAddTests(step) || step.names.length > 0);
   const ordinary = steps.filter(
     ({ job, names }) => job && (names.length > 0 || countSpecialWords(job) === 0 || /test|unit|spec/i.test(job.id)),
   );

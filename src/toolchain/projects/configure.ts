@@ -12,11 +12,8 @@ export function configuredProjects(tree: FileSnapshot, { projects }: ProjectSett
   if (!projects) return undefined;
   const entries: ProjectEntries = new Map();
   for (const entry of projects) {
-    const invalid = (problem: string): SluiceError =>
-      new SluiceError(
-        'configuration',
-        `The path \`${entry.path}\` under \`projects:\` in .github/sluice.yml ${problem}.`,
-      );
+    const setting = `The path \`${entry.path}\` under \`projects:\` in .github/sluice.yml`;
+    const invalid = (problem: string): SluiceError => new SluiceError('configuration', `${setting} ${problem}.`);
     const directory = joinPath(entry.path);
     if (/^[/~]/.test(entry.path)) throw invalid("is absolute. Write it from the repository's root, such as `api`");
     if (entry.path.split('/').includes('..')) throw invalid('contains `..`. Name a folder inside the repository');
@@ -29,11 +26,7 @@ export function configuredProjects(tree: FileSnapshot, { projects }: ProjectSett
 }
 
 /** Replaces detected commands with configured ones. */
-export function applyConfiguration(
-  detected: Project[],
-  settings: ProjectSettings,
-  entries?: ProjectEntries,
-): Project[] {
+export function applyConfiguration(detected: Project[], settings: ProjectSettings, entries?: ProjectEntries) {
   const topLevel = PHASES.filter((phase) => settings[phase] !== undefined);
   const needsRoot = topLevel.some((phase) => settings[phase]) && !detected.some(({ path }) => path === '.');
   const all = needsRoot || detected.length === 0 ? [emptyProject('.'), ...detected] : detected;

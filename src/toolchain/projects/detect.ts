@@ -51,10 +51,8 @@ export async function detectProjects(files: ReadableFiles, settings: ProjectSett
   });
   // A root without tests contains tooling, such as pre-commit hooks, that checks the files of all projects.
   const rootLintsAll = detected.some(({ path, test, lint }) => path === '.' && test.length === 0 && lint.length > 0);
-  const linked = detected.map((project) =>
-    rootLintsAll && project.path !== '.' ? { lintedBy: '.', ...project } : project,
-  );
-  const projects = applyConfiguration(linked, settings, entries).map((project) => completeCommands(project, tree));
+  if (rootLintsAll) for (const project of detected.filter(({ path }) => path !== '.')) project.lintedBy ??= '.';
+  const projects = applyConfiguration(detected, settings, entries).map((project) => completeCommands(project, tree));
   debug('decision', `Detected projects:\n${describeProjects(projects).join('\n')}`);
   return projects;
 }

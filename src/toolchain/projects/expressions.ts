@@ -44,9 +44,8 @@ function compute(node: jsep.CoreExpression, values: unknown[]): unknown {
   }
   if (node.type === 'BinaryExpression')
     return applyOperator(node.operator, computeChild(node.left), computeChild(node.right));
-  return node.type === 'CallExpression'
-    ? callFunction(lower(asObject(node.callee).name), node.arguments.map(computeChild))
-    : undefined;
+  if (node.type !== 'CallExpression') return undefined;
+  return callFunction(lower(asObject(node.callee).name), node.arguments.map(computeChild));
 }
 
 function applyOperator(operator: string, left: unknown, right: unknown): unknown {

@@ -3,14 +3,28 @@
 
 import { posix } from 'node:path';
 import { joinPath } from '../../workspace/files.ts';
-import type { CallInfo } from '../ecosystems/ecosystem.ts';
+import type { CallInfo, CallRole } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { capture, someMatch } from '../patterns.ts';
 import { afterOptions, commandLine, parseCalls, parseSingleCall, splitStatements } from '../shell-scripts.ts';
 import type { ProjectCommand } from './project.ts';
 import { PUBLISHES, skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
 import type { FileSnapshot, SourceFolder } from './snapshot.ts';
-import type { CallRole, ScriptInspection } from './step.ts';
+
+/** A program call that a script makes, directly or through other scripts. It has no role if the program is unknown. */
+interface ProgramCall extends Pick<CallInfo, 'role' | 'ifInstalled' | 'skipReason'> {
+  words: string[];
+  directory: string;
+  ecosystem?: string;
+}
+
+/** What a script does, including the package scripts, Make targets and shell files that it calls. */
+export interface ScriptInspection {
+  calls: ProgramCall[];
+  /** The package scripts and Make targets that the script calls, outermost first. */
+  names: { name: string; ecosystem?: string }[];
+  requires: string[];
+}
 
 const MAX_DEPTH = 10;
 const MAX_CALLS = 2000;
@@ -40,12 +54,9 @@ export function changeDirectory(directory: string, target = '~'): string {
   return /^[/~$]/.test(target) ? target : joinPath(directory, target);
 }
 
-function visitScript(
-  script: string,
-  { tree, directory }: SourceFolder,
-  result: ScriptInspection,
-  stack: string[],
-): void {
+/** Adds the script's calls to `result`. `stack` identifies the scripts that led to it, so that a cycle ends. */
+function visitScript(script: string, folder: SourceFolder, result: ScriptInspection, stack: string[]): void {
+  const { tree, directory } = folder;
   tree.countReference();
   const key = `${directory}\0${script}`;
   if (stack.includes(key)) return;
@@ -110,8 +121,8 @@ function describeCall([path = '', ...args]: string[], folder: SourceFolder): Cal
 function scriptFile(path: string | undefined, { tree, directory }: SourceFolder): CallInfo {
   const text = tree.text(changeDirectory(directory, path));
   if (!text || /^#!(?!.*sh\b)/.test(text)) return {};
-  const plain = splitStatements(text).every((statement) => parseCalls(statement));
-  if (plain) return { runs: [text] };
+  const canBeParsed = splitStatements(text).every((statement) => parseCalls(statement));
+  if (canBeParsed) return { runs: [text] };
   // Indented lines are ignored unless they publish, because they may be a branch that is never taken. For example, a
   // script may use Docker only if it is installed.
   const publishes = text.split('\n').map(skipReasonInText).includes(PUBLISHES);
@@ -130,21 +141,20 @@ const NAMED_ROLES: [RegExp, CallRole][] = [
 export function scriptRole({ calls, names }: ScriptInspection): CallRole | undefined {
   const roles = new Set(calls.map(({ role }) => role));
   roles.delete('harmless');
-
   const name = names[0]?.name ?? '';
-  const named = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
+  const roleByName = NAMED_ROLES.find(([pattern]) => pattern.test(name))?.[1];
   if (roles.size === 0) {
     // A script such as `diff expected actual` is a check, but a script that only prints is not.
     const lines = calls.map(({ words }) => words.join(' '));
     const isPlaceholder = lines.length <= 2 && PLACEHOLDER.test(lines[0] ?? '');
     const canFail = !isPlaceholder && lines.some((line) => !CANNOT_FAIL.test(line) && !line.includes('--version'));
-    return canFail && named ? named : 'harmless';
+    return canFail && roleByName ? roleByName : 'harmless';
   }
   if (roles.has('test') || /^tests?$/.test(name)) return 'test';
-  if (named === 'build') return named;
+  if (roleByName === 'build') return roleByName;
   if (roles.has('format')) return 'format';
-  if (named && roles.has(undefined) && !(name === 'check' && roles.has('lint'))) return named;
-  if (roles.has('lint') || (named === 'lint' && roles.has('build'))) return 'lint';
+  if (roleByName && roles.has(undefined) && !(name === 'check' && roles.has('lint'))) return roleByName;
+  if (roles.has('lint') || (roleByName === 'lint' && roles.has('build'))) return 'lint';
   if (roles.has(undefined)) return undefined;
   return roles.has('build') ? 'build' : 'setup';
 }

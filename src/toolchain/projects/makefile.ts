@@ -6,17 +6,17 @@ import { topologicalSort } from '../../pipeline/graph.ts';
 import { asString, valueAt } from '../untyped-data.ts';
 import type { FileSnapshot, SourceFolder } from './snapshot.ts';
 
-interface Scope {
+interface VariableScope {
   tree: FileSnapshot;
   variables: Map<string, string>;
   /** Values that override variables during one expansion. */
   locals?: Record<string, string>;
 }
 
-interface Makefile extends Scope {
+interface Makefile extends VariableScope {
   name: string;
-  /** The default target, which `make` builds if it has no arguments. */
-  first?: string;
+  /** The target that `make` builds if it has no arguments. */
+  defaultTarget?: string;
   rules: Map<string, { prerequisites: string[]; recipe: string[] }>;
 }
 
@@ -51,12 +51,11 @@ function parseMakefile(folder: SourceFolder, name: string): Makefile {
         const rule = getOrCreate(makefile.rules, target, () => ({ prerequisites: [], recipe: [] }));
         rule.prerequisites.push(...wordsOf(expand(prerequisites, makefile)));
         if (inline) rule.recipe.push(inline.trim());
-
-        if (!/^\.|%/.test(target)) makefile.first ??= target;
+        if (!/^\.|%/.test(target)) makefile.defaultTarget ??= target;
       }
     }
   }
-  makefile.first = makefile.variables.get('.DEFAULT_GOAL') ?? makefile.first;
+  makefile.defaultTarget = makefile.variables.get('.DEFAULT_GOAL') ?? makefile.defaultTarget;
   return makefile;
 }
 
@@ -70,7 +69,7 @@ export function makeRecipe(makefile: Makefile, targets: string[]): string[] {
     .filter(Boolean);
 }
 
-function expand(text: string, scope: Scope, depth = 0): string {
+function expand(text: string, scope: VariableScope, depth = 0): string {
   let result = '';
   for (let at = 0; at < text.length && result.length < MAX_LENGTH; at++) {
     const next = text.charAt(at + 1);
@@ -96,9 +95,12 @@ function closingBracket(text: string, open: number): number {
   return text.length;
 }
 
-function expandReference(text: string, scope: Scope, depth: number): string {
+function expandReference(text: string, scope: VariableScope, depth: number): string {
   scope.tree.countReference();
-  const inner = (name: string, value: string): Scope => ({ ...scope, locals: { ...scope.locals, [name]: value } });
+  const inner = (name: string, value: string): VariableScope => ({
+    ...scope,
+    locals: { ...scope.locals, [name]: value },
+  });
   const [, name = '', items, body = ''] = /^foreach\s+([\w-]+),([^,]*),(.*)$/s.exec(text) ?? [];
   if (items !== undefined) {
     return wordsOf(expand(items, scope, depth))

@@ -125,12 +125,9 @@ function addLocalHook(context: HookContext): string | undefined {
 }
 
 /** Runs the script on the tracked files that the hook's types, `files` and `exclude` select, as pre-commit does. */
-function commandOnFiles(
-  script: string,
-  globs: string[],
-  { config, hook, source, folder }: HookContext,
-): ProjectCommand {
-  const { directory } = folder;
+function commandOnFiles(script: string, globs: string[], context: HookContext): ProjectCommand {
+  const { config, hook, source } = context;
+  const { directory } = context.folder;
   if (hook.pass_filenames === false) return { script, source, directory };
   const typed = asStrings(hook.types_or ?? hook.types).flatMap((type) => GLOBS_BY_FILE_TYPE.get(type) ?? []);
   const specific = typed.filter((glob) => glob !== '*');

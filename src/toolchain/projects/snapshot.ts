@@ -62,7 +62,7 @@ export async function readSnapshot(files: ReadableFiles, wanted: (path: string) 
       if (error instanceof SluiceError && error.kind === 'refused') return undefined;
       throw error;
     });
-    if (content) texts.set(path, decodeText(content).replaceAll('\r\n', '\n'));
+    if (content) texts.set(path, decodeText(content));
   }
   const cache = new Map<string, unknown>();
   let references = 0;

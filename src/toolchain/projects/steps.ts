@@ -4,15 +4,24 @@
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
-import type { Ecosystem } from '../ecosystems/ecosystem.ts';
+import type { CallRole, Ecosystem } from '../ecosystems/ecosystem.ts';
 import { capture, captures, someMatch } from '../patterns.ts';
 import { parseAssignments, parseSingleCall, splitStatements } from '../shell-scripts.ts';
+import type { ScriptInspection } from './inspect.ts';
 import { changeDirectory, expandedScript, inspectScript, recogniseCall, scriptRole } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
 import { suggestsExtraNeeds, suggestsOtherPurpose } from './skip-reasons.ts';
 import { type FileSnapshot, nearestFolder, type SourceFolder } from './snapshot.ts';
-import type { CallRole, DetectedStep, ScriptInspection } from './step.ts';
 import { GITHUB_WORKSPACE, type WorkflowJob } from './workflows.ts';
+
+/** A command from one of the repository's workflows or scripts, and what it does. */
+export interface DetectedStep extends ScriptInspection {
+  command: ProjectCommand;
+  role?: CallRole;
+  job?: WorkflowJob;
+  /** The reason why Sluice does not run the step. */
+  skipReason?: string;
+}
 
 type StepOrigin = Pick<DetectedStep, 'job' | 'skipReason'> & {
   source: string;
@@ -27,7 +36,7 @@ const PROVIDED_VARIABLE = /^(PWD|HOME|PATH|CI|USER|TMPDIR)$/;
 const MAX_DEPTH = 6;
 
 /** These actions only run one command, so Sluice can run that command instead. */
-const ACTIONS: Record<string, (inputs: Record<string, string>) => string> = {
+const ACTION_COMMANDS: Record<string, (inputs: Record<string, string>) => string> = {
   'golangci/golangci-lint-action': ({ args = '' }) => `golangci-lint run ${args}`,
   'dominikh/staticcheck-action': () => 'staticcheck ./...',
   'astral-sh/ruff-action': ({ args = 'check', src = '.' }) => `ruff ${args} ${src}`,
@@ -39,7 +48,7 @@ const ACTIONS: Record<string, (inputs: Record<string, string>) => string> = {
 export function stepsOfJob(tree: FileSnapshot, job: WorkflowJob): DetectedStep[] {
   const nameReason = suggestsOtherPurpose(job.id) ? 'Its job is not an ordinary build, lint or test job.' : undefined;
   return job.steps.flatMap((step) => {
-    const script = step.run ?? new Map(Object.entries(ACTIONS)).get(step.uses ?? '')?.(step.with) ?? '';
+    const script = step.run ?? new Map(Object.entries(ACTION_COMMANDS)).get(step.uses ?? '')?.(step.with) ?? '';
     const skipReason = job.skipReason ?? step.skipReason ?? nameReason;
     const origin = { source: job.source, job, env: step.env, stepName: step.name, skipReason };
     return stepsOfScript(script, tree.folder(step.directory), origin);
@@ -76,9 +85,8 @@ function createStep(statement: string, folder: SourceFolder, origin: StepOrigin)
   const inspection = inspectScript(statement, folder);
   const { calls, names } = inspection;
   const role = roleInJob(inspection, origin.job) ?? roleByStepName(statement, origin.stepName);
-  const env = Object.entries(origin.env ?? {}).filter(
-    ([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'),
-  );
+  const variables = Object.entries(origin.env ?? {});
+  const env = variables.filter(([name, value]) => !MACHINE_VARIABLE.test(name) && !value.includes('$'));
   const known = calls.filter((call) => call.ecosystem && call.role !== 'harmless');
   // A package script belongs to its package manager's ecosystem. A Make target belongs to the program that it runs.
   const owner =
@@ -132,9 +140,8 @@ function roleInJob(inspection: ScriptInspection, job: WorkflowJob | undefined): 
 function roleByStepName(statement: string, name = ''): CallRole | undefined {
   const runsOwnFile = /^(\.\/|((ba)?sh|node|python3?) (\.\/)?)\w[\w./-]*( |$)/.test(statement);
   if (!runsOwnFile || suggestsOtherPurpose(name) || suggestsExtraNeeds(name)) return undefined;
-  const [, role] = /^(?:run )?(?:the |all |unit )*(test|lint)(?:s|ing|ers?| suite)?$/i.exec(name.trim()) ?? [];
-  if (role === undefined) return undefined;
-  return /test/i.test(role) ? 'test' : 'lint';
+  const word = capture(name.trim().toLowerCase(), /^(?:run )?(?:the |all |unit )*(test|lint)(?:s|ing|ers?| suite)?$/);
+  return word === 'test' || word === 'lint' ? word : undefined;
 }
 
 /**
@@ -165,12 +172,7 @@ export function owningProject(step: DetectedStep, paths: string[]): string | und
 /**
  * Returns a reason to skip the step that depends on the project in `folder`. `paths` lists the folders of all projects.
  */
-export function projectSkipReason(
-  step: DetectedStep,
-  folder: SourceFolder,
-  ecosystem: Ecosystem,
-  paths: string[],
-): string | undefined {
+export function projectSkipReason(step: DetectedStep, folder: SourceFolder, ecosystem: Ecosystem, paths: string[]) {
   const hasOwnManifest = (inner: SourceFolder): boolean =>
     inner.directory !== folder.directory &&
     isInside(inner.directory, folder.directory) &&

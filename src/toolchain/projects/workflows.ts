@@ -95,13 +95,7 @@ function jobsOf(tree: FileSnapshot, path: string, given: JsonObject, depth: numb
     const job = asObject(value);
     const matrix = valueAt(job, 'strategy', 'matrix');
     const base = matrixEntries(matrix)
-      .map(
-        (entry): WorkflowContexts => ({
-          ...KNOWN_CONTEXTS,
-          inputs,
-          ...(typeof matrix === 'string' ? {} : { matrix: entry }),
-        }),
-      )
+      .map((entry) => ({ ...KNOWN_CONTEXTS, inputs, ...(typeof matrix !== 'string' && { matrix: entry }) }))
       .find((contexts) => isLinux(job, contexts) && evaluateIf(job.if, contexts) !== false);
     if (!base) return [];
     const called = asString(job.uses);
@@ -114,7 +108,7 @@ function jobsOf(tree: FileSnapshot, path: string, given: JsonObject, depth: numb
     const contexts = { ...base, env: { ...shared, ...expandValues(job.env, { ...base, env: shared }) } };
     const runDefaults = (owner: JsonObject): JsonObject => asObject(valueAt(owner, 'defaults', 'run'));
     const defaults = { ...runDefaults(workflow), ...runDefaults(job) };
-    const steps = relativeToCheckout(stepsOf(tree, job.steps, contexts, defaults, 0));
+    const steps = relativeToCheckout(stepsOf(tree, { steps: job.steps, defaults }, contexts));
     if (/\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice)) return [];
     return [{ id, source: `${path}, job ${id}`, steps, skipReason: jobSkipReason(job, steps, contexts) }];
   });
@@ -142,14 +136,10 @@ function jobSkipReason(job: JsonObject, steps: WorkflowStep[], contexts: Workflo
   return unstable ? 'Its job needs a pre-release toolchain.' : undefined;
 }
 
-function stepsOf(
-  tree: FileSnapshot,
-  steps: unknown,
-  outer: WorkflowContexts,
-  defaults: JsonObject,
-  depth: number,
-): WorkflowStep[] {
-  return asObjects(steps).flatMap((step): WorkflowStep[] => {
+/** Returns the steps of a job or of a composite action. `owner` has their `steps`, and the `defaults` for them. */
+function stepsOf(tree: FileSnapshot, owner: JsonObject, outer: WorkflowContexts, depth = 0): WorkflowStep[] {
+  const defaults = asObject(owner.defaults);
+  return asObjects(owner.steps).flatMap((step): WorkflowStep[] => {
     tree.countReference();
     const env = { ...expandValues(outer.env, {}), ...expandValues(step.env, outer) };
     const contexts = { ...outer, env };
@@ -159,7 +149,7 @@ function stepsOf(
     if (uses?.startsWith('./') && depth < MAX_DEPTH) {
       const action = tree.data(['action.yml', 'action.yaml'].map((name) => joinPath(uses, name)).find(tree.has) ?? '');
       const inner = { ...contexts, inputs: inputsOf(action.inputs, inputs) };
-      return stepsOf(tree, valueAt(action, 'runs', 'steps'), inner, {}, depth + 1);
+      return stepsOf(tree, { steps: valueAt(action, 'runs', 'steps') }, inner, depth + 1);
     }
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
     const run = step.run === undefined ? undefined : expandExpressions(step.run, contexts);
@@ -231,12 +221,9 @@ function matrixEntries(matrix: unknown): JsonObject[] {
 
 function unusualScore(entry: JsonObject): number {
   const values = Object.entries(entry).filter(([, value]) => value !== '' && value !== false);
-  const unusual = values.filter(
-    ([key, value]) => /experimental|target/.test(key) || UNUSUAL_MATRIX_VALUE.test(textOf(value)),
-  );
+  const unusual = values.filter(([key, value]) => {
+    const text = typeof value === 'object' ? JSON.stringify(value) : String(value);
+    return /experimental|target/.test(key) || UNUSUAL_MATRIX_VALUE.test(text);
+  });
   return unusual.length * 100 + values.length;
-}
-
-function textOf(value: unknown): string {
-  return typeof value === 'object' ? JSON.stringify(value) : String(value);
 }

@@ -23,6 +23,12 @@ export function getOrCreate<K, V>(map: Map<K, V>, key: K, create: () => NoInfer<
   return map.get(key) as V;
 }
 
+/** Returns a function that calls `create` only once for each key, and then returns the same value again. */
+export function memoize<V>(create: (key: string) => V): (key: string) => V {
+  const values = new Map<string, V>();
+  return (key) => getOrCreate(values, key, () => create(key));
+}
+
 /** Returns the result of `action`, or `fallback` if it throws. Use it only where an error is expected and harmless. */
 export function tryOr<T, F>(action: () => T, fallback: F): T | F {
   try {

@@ -11,7 +11,7 @@ import { shellQuote } from '../text/shell-parser.ts';
 import type { CommandFolder, CommandResult } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
 import { readFileText } from './folder-view.ts';
-import { findLockfileEntry, isLockfile } from './lockfiles.ts';
+import { isLockfile } from './lockfiles.ts';
 import { type Advisory, parseAdvisories } from './reports/advisories.ts';
 import { decodeReport } from './reports/report-text.ts';
 import { didNotFinish } from './tool-errors.ts';
@@ -29,9 +29,7 @@ interface AuditCommand {
 }
 
 export function findAudits(changedPaths: string[]): Audit[] {
-  return unique(changedPaths)
-    .filter(isLockfile)
-    .map((lockfile) => ({ lockfile }));
+  return unique(changedPaths.filter(isLockfile)).map((lockfile) => ({ lockfile }));
 }
 
 type SourcedAdvisory = Advisory & { source: string };
@@ -62,19 +60,14 @@ export async function locateAdvisories(
   files: Files,
 ): Promise<RawFinding[]> {
   const lines = (await readFileText(files, lockfile)).split('\n');
-  const findings = advisories.flatMap((advisory) =>
-    (advisory.installs.length > 0 ? advisory.installs : ['']).map(
-      (install): RawFinding => ({
-        path: lockfile,
-        ...findLockfileEntry(lines, advisory.package, install),
-        severity: advisory.severity,
-        category: 'security',
-        message: describeAdvisory(advisory),
-        source: advisory.source,
-        rule: advisory.id,
-      }),
-    ),
-  );
+  const findings = advisories.flatMap((advisory): RawFinding[] => {
+    const { id: rule, severity, source, installs } = advisory;
+    const message = describeAdvisory(advisory);
+    return (installs.length > 0 ? installs : ['']).map((install) => {
+      const range = findLockfileEntry(lines, advisory.package, install);
+      return { path: lockfile, ...range, severity, category: 'security', message, source, rule };
+    });
+  });
   // Yarn and pnpm repeat an advisory for each chain of dependencies that leads to the package.
   const byKey = new Map(findings.map((finding) => [`${finding.line} ${finding.rule} ${finding.message}`, finding]));
   return [...byKey.values()];
@@ -120,4 +113,26 @@ function auditError(name: string, reason: string): SluiceError {
 function describeAdvisory({ package: name, range, title, url }: Advisory): string {
   const affected = range ? `${name} ${range}` : name;
   return `${affected}: ${title.replace(/\.$/, '')}. Move to a version that is not affected.${url ? ` See ${url}` : ''}`;
+}
+
+/**
+ * Finds a package's entry in an npm, pnpm or Yarn lockfile. The range goes from the entry's heading to its version,
+ * which is the line that an upgrade changes. `install` is npm's key for the entry, or the version for the others.
+ */
+function findLockfileEntry(lines: string[], name: string, install: string): { line: number; endLine: number } {
+  const headings = [`"${install}": {`, `"${name}": {`, `${name}@${install}`, `${name}/${install}`, `${name}@`];
+  const candidates = lines.flatMap((text, index) => (text.includes(name) && /[:{]\s*$/.test(text) ? [index] : []));
+  for (const heading of headings) {
+    for (const index of candidates) {
+      const text = lines[index]?.trim() ?? '';
+      const spellings = [text, text.replace(/^["']?\/?/, '')];
+      const rest = spellings.find((spelling) => spelling.startsWith(heading))?.slice(heading.length);
+      if (rest === undefined) continue;
+      const offset = lines.slice(index + 1, index + 3).findIndex((next) => /^\s*"?version"?[: ]/.test(next));
+      const version = /([^\s"]+)"?,?\s*$/.exec(lines[index + 1 + offset] ?? '')?.[1];
+      const matches = heading.endsWith('@') ? version === install : /^($|["':(_])/.test(rest);
+      if (matches) return { line: index + 1, endLine: index + 2 + offset };
+    }
+  }
+  return { line: 1, endLine: 1 };
 }

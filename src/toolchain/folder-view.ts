@@ -1,7 +1,7 @@
 // Reads the files of a folder on demand. Linters and formatters use this to find their configuration.
 
 import { posix } from 'node:path';
-import { getOrCreate } from '../collections.ts';
+import { memoize } from '../collections.ts';
 import { decodeText } from '../text/decode.ts';
 import { type Files, pathsBelow } from '../workspace/files.ts';
 import { type JsonObject, parseJsonObject } from './untyped-data.ts';
@@ -35,11 +35,8 @@ export async function readFileText(files: Pick<Files, 'read'>, path: string): Pr
 /** The views share one cache, so each file is read only once. */
 export async function openFolderViews(files: Files): Promise<FolderViews> {
   const allPaths = await files.list();
-  const texts = new Map<string, Promise<string>>();
-  const views = new Map<string, FolderView>();
-  const read = (path: string): Promise<string> => getOrCreate(texts, path, () => readFileText(files, path));
-
-  function createView(folder: string): FolderView {
+  const read = memoize((path) => readFileText(files, path));
+  return memoize((folder) => {
     const view: FolderView = {
       path: folder,
       paths: pathsBelow(folder, allPaths),
@@ -53,8 +50,7 @@ export async function openFolderViews(files: Files): Promise<FolderViews> {
       },
     };
     return view;
-  }
-  return (folder) => getOrCreate(views, folder, () => createView(folder));
+  });
 }
 
 /** Returns an empty string if the file is missing or cannot be read. */

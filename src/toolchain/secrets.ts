@@ -21,9 +21,9 @@ interface SecretWithValue extends FoundSecret {
   value: string;
 }
 
-type Rule = typeof import('@secretlint/secretlint-rule-preset-recommend')['rules'][number];
-type RuleContext = Parameters<Rule['create']>[0];
-type RuleSource = Parameters<NonNullable<ReturnType<Rule['create']>['file']>>[0];
+type SecretlintRule = typeof import('@secretlint/secretlint-rule-preset-recommend')['rules'][number];
+type RuleContext = Parameters<SecretlintRule['create']>[0];
+type RuleSource = Parameters<NonNullable<ReturnType<SecretlintRule['create']>['file']>>[0];
 
 interface RuleMatch {
   rule: string;
@@ -64,15 +64,9 @@ export async function findSecrets(path: string, text: string): Promise<SecretWit
     for (; lineBreak !== -1 && lineBreak < match.start; line++) lineBreak = text.indexOf('\n', lineBreak + 1);
     const value = secretPart(match.text);
     const kind = KINDS[match.rule] ?? `A ${capitalize(match.rule)} token`;
-    secrets.set(`${line} ${value}`, {
-      line,
-      endLine: line + match.text.split('\n').length - 1,
-      rule: match.rule,
-      kind,
-      harmless: classifyHarmless(match, path),
-      id: sha256(value),
-      value,
-    });
+    const endLine = line + match.text.split('\n').length - 1;
+    const harmless = classifyHarmless(match, path);
+    secrets.set(`${line} ${value}`, { line, endLine, rule: match.rule, kind, harmless, id: sha256(value), value });
   }
   return [...secrets.values()];
 }

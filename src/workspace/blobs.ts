@@ -9,17 +9,12 @@ export interface BlobReader {
   close(): void;
 }
 
-interface PendingRead {
-  resolve(content: Buffer): void;
-  reject(error: Error): void;
-}
-
 /**
  * Reads all blobs through one `git cat-file` process. One process for each blob would be too slow for a large change.
  */
 export function openBlobReader(git: Git): BlobReader {
   let child: ChildProcessWithoutNullStreams | undefined;
-  const pending: PendingRead[] = [];
+  const pending: { resolve(content: Buffer): void; reject(error: Error): void }[] = [];
   let chunks: Buffer[] = [];
   let bufferedBytes = 0;
   let neededBytes = 1;

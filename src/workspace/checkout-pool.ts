@@ -7,7 +7,9 @@ import { lazy, untilAborted } from '../async.ts';
 import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { debug } from '../log.ts';
-import type { CacheScope } from './cache/cache.ts';
+import type { CacheScope, PackageCache } from './cache/cache.ts';
+import { openPackageCache } from './cache/cache.ts';
+import { writeHomeSettings } from './cache/home.ts';
 import {
   type Checkout,
   captureTree,
@@ -23,8 +25,8 @@ import {
 import { openFullClone } from './clone/full-clone.ts';
 import type { CloneOrigin } from './clone/origin.ts';
 import type { CommandFolder, CommandResult, ShellCommand } from './command.ts';
-import { openCommandRunner } from './command-runner.ts';
 import type { Repository } from './repository.ts';
+import type { SandboxFolders } from './sandbox/mounts.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
 
 /** A checkout as a node sees it. */
@@ -69,8 +71,6 @@ export interface CheckoutPool {
   close(): Promise<void>;
 }
 
-type RunCommand = (command: ShellCommand, signal: AbortSignal) => Promise<CommandResult>;
-
 /** The checkouts that share one set-up. */
 interface CheckoutGroup {
   /** The checkout in which set-up ran. */
@@ -100,19 +100,14 @@ export function openCheckoutPool(options: {
   const newCheckout = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
 
   /** Checks out a tree and returns a function that runs commands on it. The first command fetches the history. */
-  async function prepareCheckout(
-    checkout: Checkout,
-    mountPath: string,
-    tree: string,
-    commit: string,
-  ): Promise<RunCommand> {
+  async function prepareCheckout(checkout: Checkout, mountPath: string, tree: string, commit: string) {
     const { clone, fetch, addGitFolders } = await fullClone();
     await Promise.all([checkOutTree(clone, checkout, tree), removeFolder(checkout.scratch)]);
     mkdirSync(checkout.scratch);
     const { isolated, refusesCommands } = await options.sandbox();
     const fetchOnce = lazy(() => fetch(tree));
     const addGitFoldersOnce = lazy(() => addGitFolders(checkout, tree, commit));
-    return async (command, signal) => {
+    return async (command: ShellCommand, signal: AbortSignal): Promise<CommandResult> => {
       // Only the fetch may be abandoned on abort. The next step writes to the checkout, and no write may still be in
       // progress when another node gets it.
       if (!refusesCommands) await untilAborted(fetchOnce(), signal);
@@ -185,6 +180,55 @@ export function openCheckoutPool(options: {
       closing.abort();
       await Promise.allSettled(groups.values());
       await runner.close();
+    },
+  };
+}
+
+/** Returns a runner for the commands of one run. They share a home folder, which contains the package caches. */
+function openCommandRunner(options: {
+  /** The home folder is created here if there is no cache. */
+  parent: string;
+  cache?: CacheScope;
+  sandbox(): Promise<Sandbox>;
+  notice(message: string): void;
+}) {
+  const closing = new AbortController();
+  const running = new Set<Promise<CommandResult>>();
+  let cache: PackageCache | undefined;
+
+  const openHome = lazy(async () => {
+    try {
+      cache ??= options.cache && (await openPackageCache(options.cache));
+    } catch (error) {
+      options.notice(`Package caches are not kept, because their folder cannot be used: ${messageOf(error)}`);
+    }
+    const home = cache?.home ?? join(options.parent, 'home');
+    writeHomeSettings(home);
+    return home;
+  });
+
+  async function start(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal) {
+    closing.signal.throwIfAborted();
+    const sandbox = await options.sandbox();
+    const home = await openHome();
+    // Gradle asks Java for the home folder, and Java ignores HOME.
+    const env = { GRADLE_USER_HOME: join(home, '.gradle'), ...command.env };
+    return sandbox.run({ ...command, env }, { ...folders, home }, AbortSignal.any([signal, closing.signal]));
+  }
+
+  return {
+    run(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult> {
+      const result = start(command, folders, signal);
+      running.add(result);
+      return result.finally(() => running.delete(result));
+    },
+    /** Ends the commands that are still running, and saves the caches for the next run. */
+    async close(): Promise<void> {
+      closing.abort();
+      await Promise.allSettled(running);
+      const used = cache;
+      cache = undefined;
+      await used?.close((await options.sandbox()).secrets);
     },
   };
 }

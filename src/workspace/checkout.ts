@@ -57,9 +57,9 @@ export function checkoutGitOptions({ root, index }: Checkout): GitOptions {
 
 /** Makes the folder contain `tree`, the files that set-up installed, and nothing else. */
 export async function checkOutTree(clone: CheckoutRepository, checkout: Checkout, tree: string): Promise<void> {
-  const used = existsSync(checkout.index);
+  const wasUsedBefore = existsSync(checkout.index);
   await clone.git.bytes(['read-tree', '--reset', '-u', tree], checkoutGitOptions(checkout));
-  if (!used) return;
+  if (!wasUsedBefore) return;
   const untracked = await listUntracked(clone, checkout);
   await Promise.all(untracked.map((path) => removeFolder(join(checkout.root, path))));
 }
@@ -146,10 +146,8 @@ export async function removeFolder(path: string): Promise<void> {
 }
 
 /** Lists the tracked files that differ from the tree that was checked out. */
-export async function listModifiedFiles(
-  { git, rules, folder }: CheckoutRepository,
-  checkout: Checkout,
-): Promise<string[]> {
+export async function listModifiedFiles(clone: CheckoutRepository, checkout: Checkout): Promise<string[]> {
+  const { git, rules, folder } = clone;
   const listed = splitNul(await git.bytes(['ls-files', '-z', '--modified'], checkoutGitOptions(checkout)));
   if (!rules || listed.length === 0) return listed;
   // Git also lists an unchanged file if it was committed with CRLF although it has the `text` attribute. Comparing with

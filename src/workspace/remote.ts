@@ -41,11 +41,8 @@ export function fetchRefs(git: Git, remote: GitRemote, args: string[], source = 
     const message = `Could not fetch from ${remote.url}: ${summarizeGitError(stderr)} ${advice}`;
     throw new SluiceError('transient_error', message, { cause: stderr });
   }
-  return pRetry(fetch, {
-    retries: 2,
-    minTimeout: 500,
-    shouldRetry: ({ error }) => RETRYABLE.test(String(error.cause)),
-  });
+  const isRetryable = (error: Error): boolean => RETRYABLE.test(String(error.cause));
+  return pRetry(fetch, { retries: 2, minTimeout: 500, shouldRetry: ({ error }) => isRetryable(error) });
 }
 
 /**

@@ -1,8 +1,7 @@
-import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import pLimit from 'p-limit';
 import { lazy } from '../async.ts';
 import { SluiceError } from '../errors.ts';
-import { type Files, foldersUpFrom, type SearchMatch, type WritableFiles } from './files.ts';
+import { type Files, foldersUpFrom, type WritableFiles } from './files.ts';
 import { type Git, splitNul } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
 
@@ -40,10 +39,7 @@ export function treeFiles({ git, blobs }: Repository, tree: string, under: reado
       if (entry.size > MAX_FILE_MB * 2 ** 20) throw new SluiceError('refused', `${path} is over ${MAX_FILE_MB} MB.`);
       return blobs.read(entry.object);
     },
-    async search(pattern, { under: scope, limit }) {
-      const args = ['grep', '-z', '-n', '-I', '-E', '-e', pattern, tree, '--', ...(scope ? [`:(top)${scope}`] : [])];
-      return collectMatches(git.start(args), tree, limit);
-    },
+    search: (pattern, options) => searchTree(git, tree, pattern, options),
   };
 }
 
@@ -59,11 +55,10 @@ export async function listTree(git: Git, args: string[]): Promise<SizedEntry[]> 
 /**
  * Stops the search after `limit` matches or 20 seconds, because a model's pattern can match everything or never finish.
  */
-async function collectMatches(
-  child: ChildProcessWithoutNullStreams,
-  tree: string,
-  limit: number,
-): Promise<SearchMatch[]> {
+async function searchTree(git: Git, tree: string, pattern: string, options: { under?: string; limit: number }) {
+  const { under, limit } = options;
+  const pathspecs = under ? [`:(top)${under}`] : [];
+  const child = git.start(['grep', '-z', '-n', '-I', '-E', '-e', pattern, tree, '--', ...pathspecs]);
   let output = '';
   let stderr = '';
   let timedOut = false;
@@ -94,9 +89,8 @@ export async function setTreeEntries(
 ): Promise<string> {
   if (entries.length === 0) return tree;
   const input = entries.map(({ path, mode, object }) => `${Number(mode) ? mode : 0} ${object}\t${path}\0`).join('');
-  return rewriteTree(repository, tree, (env) =>
-    repository.git.bytes(['update-index', '-z', '--index-info'], { env, input }),
-  );
+  const args = ['update-index', '-z', '--index-info'];
+  return rewriteTree(repository, tree, (env) => repository.git.bytes(args, { env, input }));
 }
 
 /** Writable files whose current state is a git tree. */
@@ -140,11 +134,7 @@ export function openDraft(
   };
 }
 
-function reasonNotWritable(
-  path: string,
-  content: Buffer | null,
-  existing: ReadonlyMap<string, TreeEntry>,
-): string | undefined {
+function reasonNotWritable(path: string, content: Buffer | null, existing: ReadonlyMap<string, TreeEntry>) {
   const entry = existing.get(path);
   if (entry) return isRegular(entry) ? undefined : 'it is a link or a submodule';
   if (!content) return 'it does not exist';

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { getOrCreate } from '../collections.ts';
+import { memoize } from '../collections.ts';
 import type { Patch } from '../engine/patch.ts';
 import type { CacheScope } from './cache/cache.ts';
 import { type Change, readChange } from './change.ts';
@@ -56,14 +56,9 @@ export async function openWorkspace(
     headTree,
     checkouts: openCheckoutPool({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
     withheldVariables: async () => (await sandbox()).withheldVariables,
-    files: cachedByTree((tree) => treeFiles(repository, tree)),
+    files: memoize((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),
     edits: (tree) => readChange(repository.git, headTree, tree),
-    patch: cachedByTree((tree) => describePatch(repository, head, tree)),
+    patch: memoize((tree) => describePatch(repository, head, tree)),
   };
-}
-
-function cachedByTree<T>(create: (tree: string) => T): (tree: string) => T {
-  const results = new Map<string, T>();
-  return (tree) => getOrCreate(results, tree, () => create(tree));
 }

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, utimesSync, wr
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { withDebugLog } from '../../src/log.ts';
 import { openPackageCache } from '../../src/workspace/cache/cache.ts';
 import { newFolder } from '../support/processes.ts';
 
@@ -28,7 +29,8 @@ test("downloads are kept, but not logins, logs or Maven's own builds", async () 
 });
 
 test('a cache that contains a secret is discarded', async () => {
-  const [clean, withSecret] = [newScope(), newScope()];
+  const clean = newScope();
+  const withSecret = newScope();
   await fill(clean, undefined, ['made-up-token']);
   await fill(withSecret, { [PACKAGE]: 'https://me:made-up-token@example.com' }, ['made-up-token']);
   expect([readdirSync(clean.folder).length, readdirSync(withSecret.folder)]).toEqual([2, []]);
@@ -73,4 +75,14 @@ test('old caches are removed, and the least recently used when the total is too 
   utimesSync(`${homes[1]}.size`, 1, 1);
   await fill({ folder, key: 'next' });
   expect(existsSync(homes[1])).toBe(false);
+});
+
+test('a failure while saving is logged, and the lock is released', async () => {
+  const scope = newScope();
+  const cache = await openPackageCache(scope);
+  rmSync(cache.home, { recursive: true });
+  const lines = [];
+  await withDebugLog({ redact: (text) => text, write: (line) => lines.push(line) }, () => cache.close([]));
+  expect(lines).toEqual([expect.stringContaining('Failed while saving the package cache: Error: ENOENT')]);
+  expect(readdirSync(scope.folder)).toEqual([]);
 });

@@ -190,7 +190,7 @@ describe('attributes', () => {
     const { withCheckout, files } = pullRequest({ ...BATCH, 'run.sh': 'a\nb\n' });
     const at = (path, offset) => {
       const edit = { start: { offset }, end: { offset: offset + 1 }, unit: 'byte', text: 'c' };
-      return { path, severity: 'low', message: 'Use c.', start: { position: { offset }, unit: 'byte' }, edits: [edit] };
+      return { path, severity: 'low', message: 'Use c.', position: { start: { offset }, unit: 'byte' }, edits: [edit] };
     };
     const found = await withCheckout((folder) =>
       resolveDiagnostics([at('run.bat', 3), at('run.sh', 2)], 'tool', files, folder),

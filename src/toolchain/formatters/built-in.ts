@@ -4,73 +4,70 @@
 import { posix } from 'node:path';
 import { getOrCreate } from '../../collections.ts';
 import { shellQuote } from '../../text/shell-parser.ts';
-import { findInvocations, type ToolInvocation, withoutOptions } from '../linters/invocations.ts';
-import { createInvocationRunner, findLauncherPrefix, type ToolContext, toolBinFolders } from '../linters/tool.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
+import { findInvocations, type ToolInvocation } from '../linters/invocations.ts';
+import { findLauncherPrefix, type ToolContext, toolBinFolders } from '../linters/tool.ts';
 import { someMatch } from '../patterns.ts';
 import { asObject, asStrings } from '../untyped-data.ts';
-import type { Formatter, FormatterDefinition } from './formatter.ts';
+import type { FormatterDefinition } from './formatter.ts';
+
+export type FormatterContext = ToolContext<FormatterDefinition>;
+
+/**
+ * Returns the invocations to turn into commands that rewrite files. The list is empty if the project's commands already
+ * do the tool's work or rule the tool out. Returns undefined if they do not show how to run the tool.
+ */
+export async function invocationsToRepeat(context: FormatterContext): Promise<ToolInvocation[] | undefined> {
+  const { tool, project } = context;
+  const inFormat = findInvocations(project.format, tool.invokedAs);
+  if (inFormat.length > 0) return inFormat.filter((run) => run.repeatable && onlyChecks(tool, run));
+  if (project.configured.includes('format')) return [];
+  const invocations = await findOwnInvocations(context);
+  if (invocations.length > 0) return invocations.every(({ repeatable }) => repeatable) ? invocations : undefined;
+  const isReplaced = tool.formatsLayout ? project.format.length > 0 : project.configured.includes('lint');
+  return isReplaced ? [] : undefined;
+}
 
 /**
  * Finds where the repository itself runs the tool. The `format` command is preferred, then `lint`, then any package
  * script.
  */
-export async function findOwnInvocations(
-  definition: FormatterDefinition,
-  { project, view }: ToolContext,
-): Promise<ToolInvocation[]> {
+export async function findOwnInvocations({ tool, project, view }: FormatterContext): Promise<ToolInvocation[]> {
   for (const commands of [project.format, project.lint]) {
-    const invocations = findInvocations(commands, definition.invokedAs);
+    const invocations = findInvocations(commands, tool.invokedAs);
     if (invocations.length > 0) return invocations;
   }
-  if (!definition.formatsLayout && project.configured.includes('lint')) return [];
+  if (!tool.formatsLayout && project.configured.includes('lint')) return [];
   const scripts = asStrings(Object.values(asObject((await view(project.path).packageJson()).scripts)));
   const commands = scripts.map((script) => ({ script, directory: project.path, source: 'package.json' }));
-  const invocations = findInvocations(commands, definition.invokedAs);
+  const invocations = findInvocations(commands, tool.invokedAs);
   // Nothing is known to run these scripts, so only the first one is used.
   return invocations.filter(({ command }) => command === invocations[0]?.command);
 }
 
 /** Whether the invocation only reports problems and changes no files. */
-export function onlyChecks({ rewrite }: FormatterDefinition, { args }: ToolInvocation): boolean {
+function onlyChecks({ rewrite }: FormatterDefinition, { args }: ToolInvocation): boolean {
   if (rewrite.add) return !someMatch(args, /^(-w|--(write|fix|fix-only|apply|apply-unsafe))$/);
   return someMatch(args, /^--(check|diff)$/);
-}
-
-/** Turns the repository's own invocations into commands that rewrite files. Their paths and settings are kept. */
-export async function commandsFromInvocations(
-  definition: FormatterDefinition,
-  invocations: ToolInvocation[],
-  context: ToolContext,
-): Promise<Formatter['commands']> {
-  const { add = '', rename = {} } = definition.rewrite;
-  const toCommand = await createInvocationRunner(definition, context);
-  const commands = invocations.map((invocation) => {
-    const program = invocation.start.map((word) => (Object.hasOwn(rename, word) ? rename[word] : word));
-    return toCommand(invocation, [...program, add, ...withoutOptions(invocation.args, definition.rewrite)]);
-  });
-  return async () => commands;
 }
 
 /**
  * The commands run in `directory`, where the tool looks for its ignore file. `configFile` is a path from the
  * repository's root.
  */
-export async function commandsForPaths(
-  definition: FormatterDefinition,
-  { project, view, directory, configFile }: ToolContext & { directory: string; configFile?: string },
-): Promise<Formatter['commands']> {
-  const launcher = await findLauncherPrefix(definition, { project, view });
-  const config = configFile
-    ? ` ${definition.configOption?.option} ${shellQuote(`./${posix.relative(directory, configFile)}`)}`
-    : '';
-  return async (paths) => {
-    const groups = new Map<string, string[]>();
-    for (const path of paths.map((whole) => posix.relative(directory, whole))) {
-      const command = launcher + (await definition.command(view(directory), path)) + config;
-      getOrCreate(groups, command, () => []).push(path);
+export function commandsForPaths(context: FormatterContext, directory: string, configFile?: string) {
+  const { tool, project, view } = context;
+  const configPath = configFile && shellQuote(`./${posix.relative(directory, configFile)}`);
+  const configOption = configPath ? ` ${tool.configOption?.option} ${configPath}` : '';
+  return async (paths: string[]): Promise<ShellCommand[]> => {
+    const launcher = await findLauncherPrefix(context);
+    const pathsByCommand = new Map<string, string[]>();
+    for (const path of paths.map((fromRoot) => posix.relative(directory, fromRoot))) {
+      const command = launcher + (await tool.command(view(directory), path)) + configOption;
+      getOrCreate(pathsByCommand, command, () => []).push(path);
     }
-    return [...groups]
-      .flatMap(([command, group]) => (definition.findsFiles ? [command] : scriptsFor(command, group)))
+    return [...pathsByCommand]
+      .flatMap(([command, group]) => (tool.findsFiles ? [command] : scriptsFor(command, group)))
       .map((script) => ({ script, directory, binFolders: toolBinFolders(project) }));
   };
 }

@@ -5,12 +5,13 @@ import { isInside } from '../../paths.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import type { Files } from '../../workspace/files.ts';
 import { type FolderViews, openFolderViews } from '../folder-view.ts';
-import { findInvocations, type ToolInvocation } from '../linters/invocations.ts';
-import { findToolUsage, nameWithFolder, projectsWithRoot, type ToolContext, type ToolUsage } from '../linters/tool.ts';
+import { findInvocations, repeatInvocation } from '../linters/invocations.ts';
+import { findToolUsage, nameWithFolder, projectsWithRoot } from '../linters/tool.ts';
 import { isLockfile } from '../lockfiles.ts';
-import { filterMatching } from '../patterns.ts';
+import { filterMatching, matchesAny } from '../patterns.ts';
 import type { Project, ProjectCommand } from '../projects/project.ts';
-import { commandsForPaths, commandsFromInvocations, findOwnInvocations, onlyChecks } from './built-in.ts';
+import type { FormatterContext } from './built-in.ts';
+import { commandsForPaths, findOwnInvocations, invocationsToRepeat } from './built-in.ts';
 import type { Formatter, FormatterDefinition } from './formatter.ts';
 import { FORMATTERS } from './list.ts';
 
@@ -42,15 +43,14 @@ export async function findFormatters(
     skipped: [],
   };
   const formatters: Formatter[] = [];
-  for (const definition of FORMATTERS) formatters.push(...(await findBuiltIn(definition, search)));
+  for (const tool of FORMATTERS) formatters.push(...(await findBuiltInFormatter(tool, search)));
   formatters.push(...search.projects.flatMap((project) => ownCommands(project, search)));
   return { formatters: formatters.filter(({ paths }) => paths.length > 0), skipped: search.skipped };
 }
 
 function ownCommands(project: Project, { paths, configFile }: FormatterSearch): Formatter[] {
-  const configured = project.configured.includes('format');
   // The repository's own command would ignore `config_file`, so the built-in formatter replaces it.
-  const withConfigFile = FORMATTERS.filter((definition) => readsConfigFile(definition, configFile));
+  const withConfigFile = FORMATTERS.filter((tool) => readsConfigFile(tool, configFile));
   const replaced = (command: ProjectCommand): boolean =>
     withConfigFile.some(({ invokedAs }) => findInvocations([command], invokedAs).length > 0);
   return project.format
@@ -60,17 +60,18 @@ function ownCommands(project: Project, { paths, configFile }: FormatterSearch): 
       project: project.path,
       paths: paths.filter((path) => isInside(path, project.path)),
       commands: async () => [command],
-      configured,
+      configured: project.configured.includes('format'),
     }));
 }
 
-async function findBuiltIn(definition: FormatterDefinition, search: FormatterSearch): Promise<Formatter[]> {
+/** Sets up one built-in formatter for each project that uses it and has changed files. */
+async function findBuiltInFormatter(tool: FormatterDefinition, search: FormatterSearch): Promise<Formatter[]> {
   const { view, configFile } = search;
-  const readable = filterMatching(search.paths, definition.sourceFiles);
+  const sourcePaths = filterMatching(search.paths, tool.sourceFiles);
   const root = search.projects.find(({ path }) => path === '.');
-  if (root && readsConfigFile(definition, configFile)) {
-    const commands = await commandsForPaths(definition, { project: root, view, directory: '.', configFile });
-    return [{ name: definition.name, paths: readable, commands }];
+  if (root && readsConfigFile(tool, configFile)) {
+    const commands = commandsForPaths({ tool, project: root, view }, '.', configFile);
+    return [{ name: tool.name, paths: sourcePaths, commands }];
   }
 
   const formatters: Formatter[] = [];
@@ -78,26 +79,26 @@ async function findBuiltIn(definition: FormatterDefinition, search: FormatterSea
   const decided: string[] = [];
   const inferred = new Map<string, Formatter>();
   for (const project of search.projects) {
-    const paths = readable.filter((path) => isInside(path, project.path));
+    const paths = sourcePaths.filter((path) => isInside(path, project.path));
     if (paths.length === 0) continue;
-    const context = { project, view };
-    const name = nameWithFolder(project.path, definition.name);
+    const context = { tool, project, view };
+    const name = nameWithFolder(project.path, tool.name);
     const common = { name, paths, ...(search.detected.includes(project) && { project: project.path }) };
-    const invocations = await invocationsToRepeat(definition, context);
+    const invocations = await invocationsToRepeat(context);
     if (invocations) {
       decided.push(project.path);
-      if (invocations.length > 0)
-        formatters.push({ ...common, commands: await commandsFromInvocations(definition, invocations, context) });
+      const commands = () => Promise.all(invocations.map((each) => repeatInvocation(context, each, tool.rewrite)));
+      if (invocations.length > 0) formatters.push({ ...common, commands });
       continue;
     }
 
-    const usage = await findToolUsage(definition, context);
+    const usage = await findToolUsage(context);
     if (!usage || (!usage.own && decided.some((path) => isInside(project.path, path)))) continue;
     decided.push(project.path);
-    const excluded = await definition.exclude?.({ ...context, usage });
+    const excluded = await tool.exclude?.({ ...context, usage });
     if (typeof excluded === 'string') search.skipped.push({ what: name, reason: excluded });
     if (excluded) continue;
-    const formatter = { ...common, ...(await inferFormatter(definition, context, { usage, paths })) };
+    const formatter = { ...common, ...(await inferFormatter(context, paths, usage.configuration)) };
     formatters.push(formatter);
     inferred.set(project.path, formatter);
   }
@@ -109,67 +110,40 @@ async function findBuiltIn(definition: FormatterDefinition, search: FormatterSea
   return formatters;
 }
 
-/**
- * Returns an empty list if the project's commands already do the tool's work or rule the tool out. Returns undefined if
- * they do not show how to run it.
- */
-async function invocationsToRepeat(
-  definition: FormatterDefinition,
-  context: ToolContext,
-): Promise<ToolInvocation[] | undefined> {
-  const { format, configured } = context.project;
-  const inFormat = findInvocations(format, definition.invokedAs);
-  if (inFormat.length > 0) return inFormat.filter((run) => run.repeatable && onlyChecks(definition, run));
-  if (configured.includes('format')) return [];
-  const invocations = await findOwnInvocations(definition, context);
-  if (invocations.length > 0) return invocations.every(({ repeatable }) => repeatable) ? invocations : undefined;
-  return (definition.formatsLayout ? format.length > 0 : configured.includes('lint')) ? [] : undefined;
-}
-
 /** Sets up a tool that no command runs. It gets those of `paths` that the project does not format with another tool. */
-async function inferFormatter(
-  definition: FormatterDefinition,
-  context: ToolContext,
-  { usage: { configuration }, paths }: { usage: ToolUsage; paths: string[] },
-): Promise<Pick<Formatter, 'paths' | 'commands' | 'inferred'>> {
-  const { project, view } = context;
-  const directory = configuration ? posix.dirname(configuration) : project.path;
-  const commands = await commandsForPaths(definition, { ...context, directory });
+async function inferFormatter(context: FormatterContext, paths: string[], configuration?: string) {
+  const { tool, project, view } = context;
+  const commands = commandsForPaths(context, configuration ? posix.dirname(configuration) : project.path);
   // A linter reports on its whole project, so it also fixes the whole project. The exception is a project that runs the
   // linter on files that Sluice cannot determine.
-  if (!definition.formatsLayout && (await findOwnInvocations(definition, context)).length === 0)
-    return { paths, commands };
+  if (!tool.formatsLayout && (await findOwnInvocations(context)).length === 0) return { paths, commands };
 
-  const competitors: FormatterDefinition[] = [];
-  for (const other of FORMATTERS) {
-    if (!definition.formatsLayout || !other.formatsLayout || other === definition) continue;
+  const leftOut = tool.neverInferred ? [tool.neverInferred] : [];
+  for (const other of FORMATTERS.filter((each) => tool.formatsLayout && each.formatsLayout && each !== tool)) {
+    const invocations = await findOwnInvocations({ ...context, tool: other });
     // `biome lint` does not format.
-    if ((await findOwnInvocations(other, context)).some(({ start }) => start.at(-1) !== 'lint'))
-      competitors.push(other);
+    if (invocations.some(({ start }) => start.at(-1) !== 'lint')) leftOut.push(other.sourceFiles);
   }
-  const candidates = view(project.path)
-    .paths.map((path) => posix.join(project.path, path))
-    .filter((path) => definition.sourceFiles.test(path) && !isLockfile(path));
-  const isLeftOut = (path: string) =>
-    definition.neverInferred?.test(path) || competitors.some(({ sourceFiles }) => sourceFiles.test(path));
+  const projectFiles = view(project.path).paths.map((path) => posix.join(project.path, path));
+  const candidates = projectFiles.filter((path) => tool.sourceFiles.test(path) && !isLockfile(path));
+  const from = tool.convention?.test(configuration ?? '') ? 'convention' : 'configuration';
   return {
-    paths: paths.filter((path) => !isLeftOut(path)),
+    paths: paths.filter((path) => !matchesAny(path, leftOut)),
     commands,
-    inferred: { from: definition.convention?.test(configuration ?? '') ? 'convention' : 'configuration', candidates },
-  };
+    inferred: { from, candidates },
+  } as const;
 }
 
 function readsConfigFile({ configOption }: FormatterDefinition, configFile?: string): boolean {
   return Boolean(configFile && configOption?.name.test(posix.basename(configFile)));
 }
 
-function validateConfigFile(written: string | undefined, tree: string[]): string | undefined {
-  if (!written || written === 'auto') return undefined;
-  const path = posix.normalize(written);
-  const invalid = (message: string): SluiceError => new SluiceError('configuration', message);
-  if (!tree.includes(path)) throw invalid(`config_file ${written} is not in the repository. Correct it, or use auto.`);
-  if (FORMATTERS.some((definition) => readsConfigFile(definition, path))) return path;
-  throw invalid(
-    `The name of config_file ${written} does not say which tool reads it. Set \`command\` on the node instead.`,
-  );
+function validateConfigFile(value: string | undefined, allPaths: string[]): string | undefined {
+  if (!value || value === 'auto') return undefined;
+  const path = posix.normalize(value);
+  if (!allPaths.includes(path))
+    throw new SluiceError('configuration', `config_file ${value} is not in the repository. Correct it, or use auto.`);
+  if (FORMATTERS.some((tool) => readsConfigFile(tool, path))) return path;
+  const problem = `The name of config_file ${value} does not say which tool reads it.`;
+  throw new SluiceError('configuration', `${problem} Set \`command\` on the node instead.`);
 }

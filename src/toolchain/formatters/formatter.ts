@@ -3,7 +3,7 @@
 
 import type { ShellCommand } from '../../workspace/command.ts';
 import type { FolderView } from '../folder-view.ts';
-import type { RemovedOptions } from '../linters/invocations.ts';
+import type { InvocationRewrite } from '../linters/invocations.ts';
 import type { ToolDefinition } from '../linters/tool.ts';
 
 /** A formatter, or a linter in its fixing mode, that is ready to run. */
@@ -36,11 +36,8 @@ export interface FormatterDefinition extends ToolDefinition {
   neverInferred?: RegExp;
   /** The command finds its files itself and takes no paths. */
   findsFiles?: boolean;
-  /**
-   * How to make the repository's own invocation rewrite files: which options to add and remove, and which words to
-   * replace.
-   */
-  rewrite: RemovedOptions & { add?: string; rename?: Record<string, string> };
+  /** How to make the repository's own invocation rewrite files. */
+  rewrite: InvocationRewrite;
   /** The names of the tool's configuration files, and the option that selects one. */
   configOption?: { name: RegExp; option: string };
   /** Matches the language's manifest, if that file alone suggests that the tool is used. */

@@ -27,8 +27,6 @@ export function isKeptFormatted(
   { from }: NonNullable<Formatter['inferred']>,
   { samples, unformatted }: { samples: number; unformatted: number },
 ): boolean {
-  return (
-    unformatted <= samples / 4 ||
-    (from === 'configuration' && unformatted <= 2 && (unformatted < samples || samples < 2))
-  );
+  if (unformatted <= samples / 4) return true;
+  return from === 'configuration' && unformatted <= 2 && (unformatted < samples || samples < 2);
 }

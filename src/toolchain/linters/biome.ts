@@ -13,7 +13,7 @@ export const biome: LinterDefinition = {
   command: () => `biome lint ${BIOME_OPTIONS} .`,
   format: 'rdjson',
   repeat: {
-    options: BIOME_OPTIONS,
+    add: BIOME_OPTIONS,
     flags: /^--(write|fix|unsafe|apply|apply-unsafe|no-errors-on-unmatched|verbose)$/,
     withValue: /^--(reporter|max-diagnostics|files-ignore-unknown|colors)$/,
   },

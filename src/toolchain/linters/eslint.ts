@@ -19,7 +19,7 @@ export const eslint: LinterDefinition = {
   command: () => 'eslint --format json --no-error-on-unmatched-pattern .',
   format: 'eslint',
   repeat: {
-    options: '--format json',
+    add: '--format json',
     flags: /^--(fix|fix-dry-run|cache|color)$/,
     withValue: /^(-f|--format|-o|--output-file|--fix-type|--max-warnings)$/,
   },

@@ -5,6 +5,8 @@ import { unique } from '../../collections.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
 import { joinPath } from '../../workspace/files.ts';
 import type { ProjectCommand } from '../projects/project.ts';
+import type { ToolContext } from './tool.ts';
+import { findLauncherPrefix, toolBinFolders } from './tool.ts';
 
 /** One call of a tool in a script. The words keep their quotes, so they can be joined into a script again. */
 export interface ToolInvocation {
@@ -67,9 +69,7 @@ function simpleCommands(script: string, directory = '.'): SimpleCommand[] {
 export function outputDirectory(command: ShellCommand & { definition?: string }): string {
   const start = joinPath(command.directory ?? '.');
   const commands = simpleCommands(command.definition ?? command.script, start);
-  const [entered = start, ...others] = unique(commands.map(({ directory }) => directory)).filter(
-    (path) => path !== start,
-  );
+  const [, entered = start, ...others] = unique([start, ...commands.map(({ directory }) => directory)]);
   return others.length === 0 ? entered : start;
 }
 
@@ -85,11 +85,8 @@ export function findInvocations(commands: readonly ProjectCommand[], program: Re
   });
 }
 
-function invocationIn(
-  { words, directory, input }: SimpleCommand,
-  program: RegExp,
-  command: ProjectCommand,
-): ToolInvocation | undefined {
+function invocationIn(simple: SimpleCommand, program: RegExp, command: ProjectCommand): ToolInvocation | undefined {
+  const { words, directory, input } = simple;
   const plain = words.map(unquoted);
   for (const [index, word] of plain.entries()) {
     if (ONLY_MENTIONS_TOOL.test(word)) break;
@@ -107,17 +104,29 @@ function invocationIn(
   return undefined;
 }
 
-export function withoutOptions(args: string[], { flags, withValue }: RemovedOptions): string[] {
-  return args.filter((word, index) => {
+/** How to change one of the repository's invocations before Sluice repeats it. */
+export interface InvocationRewrite {
+  /** The options to add. */
+  add?: string;
+  /** Matches the options to remove that have no value. */
+  flags?: RegExp;
+  /** Matches the options to remove together with their values. */
+  withValue?: RegExp;
+  /** The subcommands to replace. */
+  rename?: Record<string, string>;
+}
+
+/** Returns a command that runs the rewritten invocation in the same folder and environment, and on the same paths. */
+export async function repeatInvocation(context: ToolContext, invocation: ToolInvocation, rewrite: InvocationRewrite) {
+  const { start, args, directory, command } = invocation;
+  const { add, flags, withValue, rename = {} } = rewrite;
+  const program = start.map((word) => (Object.hasOwn(rename, word) ? rename[word] : word));
+  const keptArgs = args.filter((word, index) => {
     const name = word.replace(/=.*/s, '');
     return !flags?.test(name) && !withValue?.test(name) && !withValue?.test(args[index - 1] ?? '');
   });
-}
-
-/**
- * The options to remove from an invocation. `flags` matches options without a value, and `withValue` those with one.
- */
-export interface RemovedOptions {
-  flags?: RegExp;
-  withValue?: RegExp;
+  const launcher = start[0] === context.tool.name ? await findLauncherPrefix(context) : '';
+  const script = launcher + [...program, add, ...keptArgs].filter(Boolean).join(' ');
+  const binFolders = toolBinFolders({ path: directory, binFolders: command.binFolders ?? context.project.binFolders });
+  return { script, directory, binFolders, env: command.env };
 }

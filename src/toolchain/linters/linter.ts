@@ -2,24 +2,21 @@
 // list.ts.
 
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
 import type { FolderView } from '../folder-view.ts';
-import type { RemovedOptions } from './invocations.ts';
+import type { InvocationRewrite } from './invocations.ts';
 import type { ToolDefinition } from './tool.ts';
 
 type LintReportFormat = Analyzer['format'] | 'text';
 
 /** A linter that is ready to run. */
-export interface Linter {
+export interface Linter extends Pick<ShellCommand, 'directory' | 'binFolders' | 'env'> {
   /** The name is unique, and it is the same in every run. */
   name: string;
   /** The name of the built-in linter, such as "eslint". Unset for an analyzer from the configuration. */
   tool?: string;
   command: string;
   format: LintReportFormat;
-  /** The folder that it runs in, from the repository's root. */
-  directory?: string;
-  binFolders?: string[];
-  env?: Record<string, string>;
   /** The path of the project whose set-up it needs. */
   project?: string;
   needsBuild?: boolean;
@@ -56,7 +53,7 @@ export interface LinterDefinition extends ToolDefinition {
    * How to repeat the project's own invocation to get a structured report. Set it if that report has more detail than
    * the text.
    */
-  repeat?: RemovedOptions & { options: string };
+  repeat?: InvocationRewrite;
 }
 
 export const JAVASCRIPT_FILE = /\.([cm]?[jt]sx?|vue|svelte|astro)$/;

@@ -16,7 +16,7 @@ function configuration(folder: FolderView): Promise<string | undefined> {
  * Returns no paths if the configuration names them. Otherwise returns the project's packages, without tests and
  * examples.
  */
-async function targets(folder: FolderView): Promise<string[]> {
+async function findTargets(folder: FolderView): Promise<string[]> {
   const section = SECTION.exec(await folder.text((await configuration(folder)) ?? ''))?.[0] ?? '';
   if (/^(files|packages|modules) *=/m.test(section)) return [];
   if (someMatch(folder.paths, /^src\/.*\.py$/)) return ['src'];
@@ -33,7 +33,7 @@ export const mypy: LinterDefinition = {
   configuration,
   ownFolderOnly: true,
   command: async (folder) =>
-    ['mypy --no-pretty --no-color-output', ...(await targets(folder)).map(shellQuote)].join(' '),
+    ['mypy --no-pretty --no-color-output', ...(await findTargets(folder)).map(shellQuote)].join(' '),
   // It exits with 2 for a syntax error.
   findingCodes: [1, 2],
 };

@@ -14,7 +14,7 @@ export const ruff: LinterDefinition = {
   command: () => `ruff check ${REPORT_ONLY} .`,
   format: 'ruff',
   repeat: {
-    options: REPORT_ONLY,
+    add: REPORT_ONLY,
     flags:
       /^(-[nq]|--(no-)?(fix|fix-only|cache|force-exclude|show-fixes|unsafe-fixes)|--(diff|quiet|statistics|exit-non-zero-on-fix))$/,
     withValue: /^(-o|--output-format|--output-file)$/,

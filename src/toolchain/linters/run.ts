@@ -4,14 +4,10 @@ import { isInside } from '../../paths.ts';
 import type { Analyzer } from '../../pipeline/config/configuration.ts';
 import type { CommandFolder, CommandResult } from '../../workspace/command.ts';
 import type { Files } from '../../workspace/files.ts';
-import {
-  type LintDiagnostic,
-  type LintReportParser,
-  resolveDiagnostics,
-  stableMessage,
-} from '../reports/diagnostic.ts';
+import { type LintDiagnostic, resolveDiagnostics, stableMessage } from '../reports/diagnostic.ts';
 import { parseEslintReport } from '../reports/eslint.ts';
 import { readLintText } from '../reports/lint-text/lint-output.ts';
+import type { PathResolver } from '../reports/paths.ts';
 import { createPathResolver } from '../reports/paths.ts';
 import { parseRdjson } from '../reports/rdjson.ts';
 import { decodeReport } from '../reports/report-text.ts';
@@ -21,6 +17,9 @@ import { didNotFinish, toolError } from '../tool-errors.ts';
 import { outputDirectory } from './invocations.ts';
 import type { Linter } from './linter.ts';
 import { LINTERS } from './list.ts';
+
+/** Throws a SluiceError, and no other error, if the text is not a report in its format. */
+type LintReportParser = (text: string, resolve: PathResolver) => LintDiagnostic[];
 
 export const LINT_REPORT_PARSERS: Record<Analyzer['format'], LintReportParser> = {
   sarif: parseSarif,

@@ -2,14 +2,13 @@
 
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
-import type { ShellCommand } from '../../workspace/command.ts';
+import type { Phase } from '../../pipeline/config/configuration.ts';
 import { foldersUpFrom } from '../../workspace/files.ts';
 import type { FolderView, FolderViews } from '../folder-view.ts';
 import { capture, someMatch } from '../patterns.ts';
 import { emptyProject, type Project } from '../projects/project.ts';
 import { YARN_NODE_MODULES } from '../root-project.ts';
 import { asObject } from '../untyped-data.ts';
-import type { ToolInvocation } from './invocations.ts';
 
 /** Says how to recognise a linter or formatter in a repository. */
 export interface ToolDefinition {
@@ -35,8 +34,9 @@ export interface ToolDefinition {
   exclude?(context: ToolContext & { usage: ToolUsage }): Promise<string | boolean> | string | boolean;
 }
 
-/** A project, and access to the repository's files. */
-export interface ToolContext {
+/** One tool in one project, and access to the repository's files. */
+export interface ToolContext<Tool = ToolDefinition> {
+  tool: Tool;
   project: Project;
   view: FolderViews;
 }
@@ -52,22 +52,19 @@ export interface ToolUsage {
 }
 
 /** Returns undefined if nothing suggests that the project uses the tool. */
-export async function findToolUsage(
-  tool: ToolDefinition,
-  { project, view }: ToolContext,
-): Promise<ToolUsage | undefined> {
+export async function findToolUsage({ tool, project, view }: ToolContext): Promise<ToolUsage | undefined> {
   if (!someMatch(view(project.path).paths, tool.sourceFiles)) return undefined;
   const { npm, pypi } = tool;
   const usage: ToolUsage = { declared: false, own: false };
   for (const folder of foldersUpFrom(project.path)) {
-    const here = folder === project.path;
-    const name = here || !tool.ownFolderOnly ? await tool.configuration(view(folder)) : undefined;
+    const isOwnFolder = folder === project.path;
+    const name = isOwnFolder || !tool.ownFolderOnly ? await tool.configuration(view(folder)) : undefined;
     let declared = false;
     if (npm) declared = await declaresNodePackage(view(folder), npm);
     if (pypi) declared = await declaresPythonPackage(view(folder), pypi, project);
     if (name) usage.configuration ??= posix.join(folder, name);
     usage.declared ||= declared;
-    usage.own ||= here && Boolean(name || (declared && tool.worksUnconfigured));
+    usage.own ||= isOwnFolder && Boolean(name || (declared && tool.worksUnconfigured));
   }
   return usage.configuration || (usage.declared && tool.worksUnconfigured) ? usage : undefined;
 }
@@ -84,7 +81,7 @@ export function toolBinFolders(project: Pick<Project, 'path' | 'binFolders'>): s
 }
 
 /** Returns the words to put before the program's name. They are only needed with Yarn's Plug'n'Play. */
-export async function findLauncherPrefix(tool: ToolDefinition, { project, view }: ToolContext): Promise<string> {
+export async function findLauncherPrefix({ tool, project, view }: ToolContext): Promise<string> {
   if (!tool.npm) return '';
   const root = foldersUpFrom(project.path)
     .map(view)
@@ -102,10 +99,8 @@ export async function findLauncherPrefix(tool: ToolDefinition, { project, view }
 export function projectsWithRoot(projects: readonly Project[]): Project[] {
   const sorted = projects.toSorted((a, b) => foldersUpFrom(a.path).length - foldersUpFrom(b.path).length);
   if (projects.some(({ path }) => path === '.')) return sorted;
-  const configured = (projects[0]?.configured ?? []).filter((phase) =>
-    projects.every((project) => project.configured.includes(phase)),
-  );
-  return [...sorted, { ...emptyProject('.'), configured }];
+  const isConfiguredInAll = (phase: Phase) => projects.every(({ configured }) => configured.includes(phase));
+  return [...sorted, { ...emptyProject('.'), configured: projects[0]?.configured.filter(isConfiguredInAll) ?? [] }];
 }
 
 export function nameWithFolder(folder: string, name: string): string {
@@ -137,15 +132,4 @@ async function declaresPythonPackage(view: FolderView, name: string, project: Pr
       return true;
   }
   return false;
-}
-
-/** Returns a function that runs `words` in the same folder and environment as one of the project's own invocations. */
-export async function createInvocationRunner(tool: ToolDefinition, context: ToolContext) {
-  const launcher = await findLauncherPrefix(tool, context);
-  return ({ start, directory, command }: ToolInvocation, words: (string | undefined)[]): ShellCommand => ({
-    script: (start[0] === tool.name ? launcher : '') + words.filter(Boolean).join(' '),
-    directory,
-    binFolders: toolBinFolders({ path: directory, binFolders: command.binFolders ?? context.project.binFolders }),
-    env: command.env,
-  });
 }

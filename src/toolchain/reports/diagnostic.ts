@@ -1,16 +1,7 @@
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import type { Files } from '../../workspace/files.ts';
-import {
-  type IndexedText,
-  indexOfPosition,
-  indexText,
-  type LinterEdit,
-  type PositionUnit,
-  type TextPosition,
-  toSplices,
-} from './edits.ts';
-import type { PathResolver } from './paths.ts';
+import { type IndexedText, indexText, type LinterEdit, lineAt, toSplices } from './edits.ts';
 
 /** One entry of a linter's report. Its positions are still in the linter's own units. */
 export interface LintDiagnostic {
@@ -19,7 +10,7 @@ export interface LintDiagnostic {
   line?: number;
   endLine?: number;
   /** The position, if the report gives no line number. */
-  start?: { position: TextPosition; unit: PositionUnit };
+  position?: Pick<LinterEdit, 'start' | 'unit'>;
   severity: Severity;
   message: string;
   rule?: string;
@@ -27,9 +18,6 @@ export interface LintDiagnostic {
   /** A fix that the tool marks as safe. All of its edits are in `path`. */
   edits?: LinterEdit[];
 }
-
-/** Throws a SluiceError, and no other error, if the text is not a report in its format. */
-export type LintReportParser = (text: string, resolve: PathResolver) => LintDiagnostic[];
 
 export const NOT_FORMATTED = { severity: 'low', rule: 'format', message: 'The file is not formatted.' } as const;
 
@@ -40,11 +28,6 @@ export function severityOfLevel(level: string | undefined): Severity | undefined
   if (/^(error|fatal)$/i.test(level ?? '')) return 'high';
   if (/^warn(ing)?$/i.test(level ?? '')) return 'medium';
   return /^(note|none|info|hint)$/i.test(level ?? '') ? 'low' : undefined;
-}
-
-/** These tools have both safe and unsafe fixes, and SARIF and rdjson cannot mark which is which. */
-export function mixesUnsafeFixes(tool: string | undefined): boolean {
-  return /^(biome|ruff|eslint)\b/i.test(tool ?? '');
 }
 
 /**
@@ -74,8 +57,8 @@ export async function resolveDiagnostics(
   const converted = new Set<string>();
   const findings: RawFinding[] = [];
   for (const diagnostic of diagnostics) {
-    const { path = WHOLE_PROJECT, severity, message, rule, edits, start } = diagnostic;
-    if ((edits?.length || start) && !texts.has(path)) {
+    const { path = WHOLE_PROJECT, severity, message, rule, edits, position } = diagnostic;
+    if ((edits?.length || position) && !texts.has(path)) {
       // If a file is too large to read, its findings are kept without their fixes.
       const bytes = await files.read(path).catch(() => undefined);
       const onDisk = bytes && folder ? await folder.read(path).catch(() => undefined) : bytes;
@@ -84,7 +67,7 @@ export async function resolveDiagnostics(
     }
     const source = texts.get(path);
     const fix = edits && source && !converted.has(path) && toSplices(edits, source);
-    const line = Math.max(lineOf(diagnostic, source), 1);
+    const line = Math.max(diagnostic.line ?? (position && source ? lineAt(position, source) : 1), 1);
     findings.push({
       path,
       line,
@@ -98,12 +81,6 @@ export async function resolveDiagnostics(
     });
   }
   return findings;
-}
-
-function lineOf({ line, start }: LintDiagnostic, source: IndexedText | undefined): number {
-  if (line !== undefined || !start || !source) return line ?? 1;
-  const index = indexOfPosition(start.position, start.unit === 'character' ? 'utf16' : start.unit, source) ?? 0;
-  return source.lines.findLastIndex((candidate) => candidate.start <= index) + 1;
 }
 
 function categoryOf({ security, rule = '', severity }: LintDiagnostic): string {

@@ -59,11 +59,13 @@ export function toSplices(edits: LinterEdit[], source: IndexedText): Splice[] | 
   return isDisjoint && splices.length > 0 ? splices : undefined;
 }
 
-export function indexOfPosition(
-  position: TextPosition,
-  unit: PositionUnit,
-  { text, lines }: IndexedText,
-): number | undefined {
+/** Returns the number of the line in which a range starts. The unit `character` is read as UTF-16. */
+export function lineAt({ start, unit }: Pick<LinterEdit, 'start' | 'unit'>, source: IndexedText): number {
+  const index = indexOfPosition(start, unit === 'character' ? 'utf16' : unit, source) ?? 0;
+  return source.lines.findLastIndex((line) => line.start <= index) + 1;
+}
+
+function indexOfPosition(position: TextPosition, unit: PositionUnit, { text, lines }: IndexedText): number | undefined {
   const bomLength = lines[0]?.start ?? 0;
   if ('offset' in position) {
     // ESLint uses the offset -1 for the byte-order mark.
@@ -78,12 +80,8 @@ export function indexOfPosition(
   return advance(text, { start: line.start, limit: line.next }, position.column - 1, unit);
 }
 
-function advance(
-  text: string,
-  span: { start: number; limit: number },
-  count: number,
-  unit: PositionUnit,
-): number | undefined {
+/** Returns the index that is `count` units after the start of `span`. Returns undefined if there is none. */
+function advance(text: string, span: { start: number; limit: number }, count: number, unit: PositionUnit) {
   if (unit === 'utf16') return count >= 0 && span.start + count <= span.limit ? span.start + count : undefined;
   let index = span.start;
   let left = count;
@@ -94,4 +92,9 @@ function advance(
     left -= unit === 'byte' ? Buffer.byteLength(String.fromCodePoint(code)) : 1;
   }
   return left === 0 ? index : undefined;
+}
+
+/** These tools have both safe and unsafe fixes, and SARIF and rdjson cannot mark which is which. */
+export function mixesUnsafeFixes(tool: string | undefined): boolean {
+  return /^(biome|ruff|eslint)\b/i.test(tool ?? '');
 }

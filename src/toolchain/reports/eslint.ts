@@ -11,17 +11,15 @@ export function parseEslintReport(text: string, resolve: PathResolver): LintDiag
     const path = resolve(asString(file.filePath) ?? '');
     return asObjects(file.messages)
       .filter((message) => !isIgnoredFileNotice(message))
-      .map(
-        (message): LintDiagnostic => ({
-          path,
-          line: asInteger(message.line),
-          endLine: inclusiveEndLine(asInteger(message.endLine), asInteger(message.endColumn)),
-          severity: asInteger(message.severity) === 2 ? 'high' : 'medium',
-          message: asString(message.message) || 'ESLint gave no message.',
-          rule: asString(message.ruleId),
-          edits: editsOf(asObject(message.fix)),
-        }),
-      );
+      .map((message) => ({
+        path,
+        line: asInteger(message.line),
+        endLine: inclusiveEndLine(asInteger(message.endLine), asInteger(message.endColumn)),
+        severity: asInteger(message.severity) === 2 ? 'high' : 'medium',
+        message: asString(message.message) || 'ESLint gave no message.',
+        rule: asString(message.ruleId),
+        edits: editsOf(asObject(message.fix)),
+      }));
   });
 }
 

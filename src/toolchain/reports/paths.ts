@@ -3,7 +3,7 @@ import { groupBy, tryOr, unique } from '../../collections.ts';
 import { foldersUpFrom } from '../../workspace/files.ts';
 
 /** Turns a path from a report into a path from the repository's root. An unknown path is returned unchanged. */
-export type PathResolver = (written: string, options?: { uri?: boolean }) => string;
+export type PathResolver = (printed: string, options?: { uri?: boolean }) => string;
 
 const ABSOLUTE = /^(?:[A-Za-z]:)?\//;
 const INSTALLED = /(?:^|\/)(?:node_modules|site-packages|dist-packages)\//;
@@ -13,10 +13,10 @@ export function isInstalledPackage(path: string): boolean {
 }
 
 /** `directory` is the folder in which the tool ran, from the repository's root. */
-export function createPathResolver(root: string, tree: string[], directory = '.'): PathResolver {
-  const known = new Set(tree);
+export function createPathResolver(root: string, allPaths: string[], directory = '.'): PathResolver {
+  const known = new Set(allPaths);
   const prefix = posix.join(root, '/');
-  const byName = groupBy(tree, posix.basename);
+  const byName = groupBy(allPaths, posix.basename);
 
   const fromRoot = (path: string): string => (path.startsWith(prefix) ? path.slice(prefix.length) : path);
 
@@ -42,13 +42,13 @@ export function createPathResolver(root: string, tree: string[], directory = '.'
     return [inside, matches].find((candidates) => candidates.length === 1)?.[0];
   }
 
-  return (written, options) => {
-    const spellings = possiblePaths(written, options?.uri ?? false);
+  return (printed, options) => {
+    const spellings = possiblePaths(printed, options?.uri ?? false);
     return (
       spellings.map(byFolder).find(Boolean) ??
       spellings.map(bySuffix).find(Boolean) ??
       spellings.filter((path) => path.startsWith(prefix)).map(fromRoot)[0] ??
-      written
+      printed
     );
   };
 }
@@ -57,9 +57,9 @@ export function createPathResolver(root: string, tree: string[], directory = '.'
  * Returns the paths that the text could mean, most likely first. A per cent sign or a backslash can also be part of a
  * name.
  */
-function possiblePaths(written: string, uri: boolean): string[] {
-  const plain = written.replace(/^file:(?:\/\/[^/]*)?/i, '');
-  const decodings = uri || plain !== written ? [percentDecoded(plain), plain] : [plain, percentDecoded(plain)];
+function possiblePaths(printed: string, uri: boolean): string[] {
+  const plain = printed.replace(/^file:(?:\/\/[^/]*)?/i, '');
+  const decodings = uri || plain !== printed ? [percentDecoded(plain), plain] : [plain, percentDecoded(plain)];
   return unique(decodings.flatMap((path) => [path, path.replaceAll('\\', '/')])).map(posix.normalize);
 }
 

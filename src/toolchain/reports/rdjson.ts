@@ -1,12 +1,7 @@
 import { asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
-import {
-  inclusiveEndLine,
-  type LintDiagnostic,
-  mixesUnsafeFixes,
-  NOT_FORMATTED,
-  severityOfLevel,
-} from './diagnostic.ts';
+import { inclusiveEndLine, type LintDiagnostic, NOT_FORMATTED, severityOfLevel } from './diagnostic.ts';
 import type { LinterEdit } from './edits.ts';
+import { mixesUnsafeFixes } from './edits.ts';
 import type { PathResolver } from './paths.ts';
 import { findJsonValues, invalidReport } from './report-text.ts';
 import { isRuff, ruffSeverity } from './ruff.ts';

@@ -1,8 +1,9 @@
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { asArray, asInteger, asObject, asObjects, asString, type JsonObject } from '../untyped-data.ts';
-import { inclusiveEndLine, type LintDiagnostic, mixesUnsafeFixes, severityOfLevel } from './diagnostic.ts';
+import { inclusiveEndLine, type LintDiagnostic, severityOfLevel } from './diagnostic.ts';
 import type { LinterEdit, PositionUnit } from './edits.ts';
+import { mixesUnsafeFixes } from './edits.ts';
 import type { PathResolver } from './paths.ts';
 import { findJsonValues, invalidReport } from './report-text.ts';
 import { isRuff, ruffSeverity } from './ruff.ts';
@@ -21,21 +22,19 @@ interface SarifRun {
 export function parseSarif(text: string, resolve: PathResolver): LintDiagnostic[] {
   const runs = findJsonValues(text).flatMap((log) => asObjects(asObject(log).runs));
   if (runs.length === 0) throw invalidReport('the output is not SARIF with at least one run');
-  return runs.flatMap((written) => {
-    const run = runOf(written, resolve);
-    return resultsOf(written)
-      .filter(isOpenProblem)
-      .map((result) => diagnosticOf(result, run));
+  return runs.flatMap((json) => {
+    const run = runOf(json, resolve);
+    return openProblemsOf(json).map((result) => diagnosticOf(result, run));
   });
 }
 
-function resultsOf(run: JsonObject): JsonObject[] {
+function openProblemsOf(run: JsonObject): JsonObject[] {
   const unparsed = asObjects(run.invocations)
     .filter((invocation) => invocation.executionSuccessful === false)
     .flatMap(fileErrors);
   // In SARIF, a missing list of results means that the tool failed before it analysed anything.
   if (!Array.isArray(run.results)) throw invalidReport('a run in its report has no list of results');
-  return [...run.results.map(asObject), ...unparsed];
+  return [...run.results.map(asObject), ...unparsed].filter(isOpenProblem);
 }
 
 /**
@@ -66,9 +65,9 @@ function runOf(run: JsonObject, resolve: PathResolver): SarifRun {
   };
 }
 
-function uriOf(written: JsonObject, run: JsonObject): string | undefined {
-  const artifact = asObjects(run.artifacts)[asInteger(written.index) ?? -1];
-  let location = written.uri ? written : asObject(artifact?.location);
+function uriOf(artifactLocation: JsonObject, run: JsonObject): string | undefined {
+  const artifact = asObjects(run.artifacts)[asInteger(artifactLocation.index) ?? -1];
+  let location = artifactLocation.uri ? artifactLocation : asObject(artifact?.location);
   let uri = asString(location.uri);
   for (let depth = 0; uri && depth < MAX_BASES && !/^(\/|[a-z]+:)/i.test(uri); depth++) {
     location = asObject(asObject(run.originalUriBaseIds)[asString(location.uriBaseId) ?? '']);
@@ -100,7 +99,7 @@ function diagnosticOf(result: JsonObject, run: SarifRun): LintDiagnostic {
     path,
     line: asInteger(region.startLine),
     endLine: inclusiveEndLine(asInteger(region.endLine), asInteger(region.endColumn)),
-    ...('offset' in range.start && { start: { position: range.start, unit: range.unit } }),
+    ...('offset' in range.start && { position: range }),
     severity: isRuff(asString(run.driver.name)) ? ruffSeverity(id ?? asString(rule.id)) : (scored ?? stated),
     message: resultMessage(asObject(result.message), rule, run),
     rule: id ?? asString(rule.id),
@@ -111,8 +110,8 @@ function diagnosticOf(result: JsonObject, run: SarifRun): LintDiagnostic {
 
 /** Maps the CVSS score to a severity, with the same ranges as GitHub's code scanning. */
 function securitySeverity(owner: JsonObject): Severity | undefined {
-  const written = asObject(owner.properties)['security-severity'];
-  const score = typeof written === 'number' ? written : Number(asString(written));
+  const value = asObject(owner.properties)['security-severity'];
+  const score = typeof value === 'number' ? value : Number(asString(value));
   if (score >= 9) return 'critical';
   if (score >= 7) return 'high';
   if (score >= 4) return 'medium';

@@ -98,3 +98,10 @@ export function failureMessage(lines: string[]): string | undefined {
 export function failureDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'locations'> {
   return { message: failureMessage(lines), locations: failureLocations(lines) };
 }
+
+/** Parses a failure whose message follows a line that matches `heading`. That line also has the location. */
+export function failureDetailsAfter(lines: string[], heading: RegExp): Pick<ReportedFailure, 'message' | 'locations'> {
+  const start = lines.findIndex((line) => heading.test(line));
+  const locations = failureLocations(lines.slice(Math.max(0, start)));
+  return { message: failureMessage(lines.slice(start + 1)), locations };
+}

@@ -1,8 +1,8 @@
 // Decides whether the named failures are the only reason why a test command failed. If in doubt, the answer is no.
 
 import { sum } from '../../collections.ts';
-import { type OutputSection, ranEveryPackage, sectionScript } from './output-sections.ts';
-import type { RunnerOutput } from './runner-output.ts';
+import { ranEveryPackage, sectionScript } from './output-sections.ts';
+import type { RunnerOutput, TestRunEvidence } from './runner-output.ts';
 import { hasLoop, significantCommands } from './test-command.ts';
 
 const COVERAGE_TOO_LOW =
@@ -15,15 +15,6 @@ const STOP_FLAG = /\s(-x|--bail|--exitfirst|--maxfail|--?fail-?fast|--stop-on-\w
 /** Task runners run further commands, which the definition does not show. */
 const TASK_RUNNER = /(^|\s)(g?make|just|task|tox|nox|poe|invoke|rake|composer|(hatch|pdm) run)(\s|$)/;
 const PACKAGE_MANAGER = /(^|\s)(npm|pnpm|yarn|bun run)\s/;
-
-/** What is known about a test command that has finished. */
-export interface TestRunEvidence {
-  exitCode: number;
-  output: string;
-  definition: string;
-  sections: OutputSection[];
-  runnerOutputs: RunnerOutput[];
-}
 
 /** Whether every test ran, and only tests failed. The caller checks that each failed test has a name. */
 export function onlyTestsFailed(evidence: TestRunEvidence): boolean {

@@ -1,7 +1,7 @@
 // Turns the paths that runners print into paths from the repository's root.
 
 import { posix } from 'node:path';
-import { getOrCreate } from '../../collections.ts';
+import { memoize } from '../../collections.ts';
 import type { CommandFolder } from '../../workspace/command.ts';
 import { percentDecoded } from '../reports/paths.ts';
 import type { FailureLocation, ReportedFailure, TestFailure } from '../reports/test-results.ts';
@@ -27,11 +27,9 @@ export function stripRootPath(text: string, root: string): string {
 }
 
 export async function locateFailures(folder: CommandFolder, groups: FailureGroup[]): Promise<TestFailure[]> {
-  const existing = new Map<string, Promise<boolean>>();
-  const exists = (path: string) => folder.read(path).then(Boolean, () => false);
-  async function find(written: string, folders: string[]): Promise<string | undefined> {
-    for (const path of candidatesFor(written, folders, folder.root))
-      if (await getOrCreate(existing, path, () => exists(path))) return path;
+  const exists = memoize((path) => folder.read(path).then(Boolean, () => false));
+  async function find(printed: string, folders: string[]): Promise<string | undefined> {
+    for (const path of candidatesFor(printed, folders, folder.root)) if (await exists(path)) return path;
     return undefined;
   }
 
@@ -39,8 +37,8 @@ export async function locateFailures(folder: CommandFolder, groups: FailureGroup
   for (const { failures, folders, label } of groups) {
     for (const failure of failures) {
       const locations: FailureLocation[] = [];
-      for (const { path: written, line } of failure.locations) {
-        const path = await find(written, folders);
+      for (const { path: printed, line } of failure.locations) {
+        const path = await find(printed, folders);
         if (path) locations.push({ path, line });
       }
       const file =
@@ -64,8 +62,8 @@ export async function locateFailures(folder: CommandFolder, groups: FailureGroup
   return located;
 }
 
-function candidatesFor(written: string, folders: string[], root: string): string[] {
-  const decoded = written.startsWith('file://') ? percentDecoded(written.slice('file://'.length)) : written;
+function candidatesFor(printed: string, folders: string[], root: string): string[] {
+  const decoded = printed.startsWith('file://') ? percentDecoded(printed.slice('file://'.length)) : printed;
   const path = decoded.replaceAll('\\', '/');
   if (path.startsWith('/')) return path.startsWith(`${root}/`) ? [posix.relative(root, path)] : [];
   // Go prints a package's import path, which ends with its folder. Java prints a path from a source folder.

@@ -30,7 +30,7 @@ export function splitTestOutput(output: string): OutputSection[] {
   const longestFirst = [...labels].sort((a, b) => b.length - a.length);
   const lines = new Map<string | undefined, string[]>([undefined, ...labels].map((label) => [label, []]));
   for (const line of output.split('\n')) {
-    const label = longestFirst.find((one) => line.startsWith(one) && /^([:$]? |:?$)/.test(line.slice(one.length)));
+    const label = longestFirst.find((each) => line.startsWith(each) && /^([:$]? |:?$)/.test(line.slice(each.length)));
     lines.get(label)?.push(label ? line.slice(label.length).replace(/^(: ?| )/, '') : line);
   }
   return [...lines].map(([label, own]) => {

@@ -2,7 +2,6 @@
 
 import { randomUUID } from 'node:crypto';
 import { stripVTControlCharacters } from 'node:util';
-import { unique } from '../../collections.ts';
 import { decodeText } from '../../text/decode.ts';
 import { oneLine, sanitizeText, TRUNCATED_END_MARK, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { shellQuote } from '../../text/shell-parser.ts';
@@ -16,16 +15,9 @@ import { TEST_RUNNERS } from '../test-runners/list.ts';
 import { onlyTestsFailed } from './completeness.ts';
 import { locateFailures, stripRootPath } from './locate-failures.ts';
 import { type OutputSection, splitTestOutput } from './output-sections.ts';
-import {
-  type JunitFile,
-  listCreatedReports,
-  listReportsWrittenSince,
-  readEarlierReports,
-  readTestReports,
-} from './report-files.ts';
-import { buildRerunCommand, type RerunChanges } from './rerun.ts';
-import { mergeTestResults, readRunnerOutputs } from './runner-output.ts';
-import { expandTestCommand, type TestCommand, takesArguments } from './test-command.ts';
+import { type JunitFile, readTestReports, trackReports } from './report-files.ts';
+import { mergeTestResults, readRunnerOutputs, shortTestName } from './runner-output.ts';
+import { buildRerunCommand, expandTestCommand, type TestCommand, takesArguments } from './test-command.ts';
 
 /** The result of one test command. */
 export interface TestRun {
@@ -48,7 +40,7 @@ export interface TestRun {
   /** The lines of the log that most likely show the cause. Set if the run failed and `failures` may not explain why. */
   excerpt?: string;
   /** The changes that `rerunCommand` applies. Set if a rerun can be limited to the failed tests. */
-  rerun?: RerunChanges;
+  rerun?: Pick<TestCommand, 'script' | 'env' | 'definition'>;
   /** The percentage of lines that ran. */
   coverage?: number;
   /** The percentage of lines that ran, for each file in a coverage report. */
@@ -57,46 +49,33 @@ export interface TestRun {
 }
 
 const PYTEST_USAGE_ERROR = 4;
+const PYTEST_NO_TESTS = 5;
 /** Make prints this for a target that is named like a folder and is not declared `.PHONY`. */
 const MAKE_DID_NOTHING = /^make: (\S+ is up to date|Nothing to be done for \S+)\.$/;
-const PYTEST_NO_TESTS = 5;
-/** Matches signs that a command writes JUnit reports. They may be in a folder that existed before the command ran. */
-const WRITES_REPORTS = /\b(mvnw?|gradlew?)\b|junit|\.xml\b|BUILD (SUCCESS|FAIL)|^(\[\w+\] )?Tests run: /im;
 
 /** Only the exit code makes the outcome `failed`. Output and reports can make a successful run `disputed` or `none`. */
 export async function runTests(folder: CommandFolder, command: TestCommand): Promise<TestRun> {
   const definition = await expandTestCommand(folder, command);
-  const earlier = await readEarlierReports(folder);
-  // Rounded up, so that a file from earlier in this millisecond does not count as new.
-  const started = new Date(Date.now() + 1);
+  const readNewReports = await trackReports(folder);
   const pytestReport = `${folder.scratch}/pytest-junit-${randomUUID()}.xml`;
   const result = await runWithPytestReport(folder, withoutFailFast(command), pytestReport);
   const { exitCode } = result;
   const succeeded = exitCode === 0;
   const output = cleanTestOutput(decodeText(result.fullLog));
 
-  const mayWriteReports = WRITES_REPORTS.test(`${definition}\n${output.replace(/^.*pytest-junit-.*$/gm, '')}`);
-  const written = mayWriteReports ? await listReportsWrittenSince(folder, started) : [];
-  for (const path of written) earlier.delete(path);
-  const paths = unique([...written, ...(await listCreatedReports(folder))]);
-  const ownReports = await readTestReports(folder, paths, { earlier, succeeded });
-  const pytest = await readTestReports(folder, [pytestReport], { succeeded });
+  const ownReports = await readNewReports({ definition, output, succeeded });
+  const pytest = await readTestReports(folder, [pytestReport], succeeded);
   const reports = [...ownReports.junit, ...pytest.junit];
   const unreadable = [...ownReports.warnings, ...pytest.warnings];
 
   const sections = splitTestOutput(output);
   const runnerOutputs = await readRunnerOutputs(folder, sections, { ...command, definition });
-  const { counts, groups, flaky, allNamed } = mergeTestResults(
-    runnerOutputs,
-    reports,
-    output,
-    command.directory ?? '.',
-  );
+  const evidence = { exitCode, output, definition, sections, runnerOutputs };
+  const { counts, groups, flaky, allNamed } = mergeTestResults(evidence, reports, command.directory);
   const failures = await locateFailures(folder, groups);
   const dispute = succeeded ? findReportedFailure(sections, reports) : undefined;
   const outcome = dispute ? 'disputed' : outcomeOf(result, counts, pytest.junit.length > 0);
   const allFailuresKnown = outcome === 'failed' && failures.length > 0 && allNamed && unreadable.length === 0;
-  const evidence = { exitCode, output, definition, sections, runnerOutputs };
   const complete = allFailuresKnown && onlyTestsFailed(evidence);
   // A filter would leave out the tests that an incomplete run did not reach.
   const rerun = complete ? await buildRerunCommand(folder, command, evidence) : undefined;
@@ -146,19 +125,15 @@ export function anyFailed(run: Pick<TestRun, 'outcome'> | undefined): boolean {
  * Asks pytest for a JUnit report. Only pytest reads the variable, so it is safe to set for any command, such as `make
  * test`.
  */
-async function runWithPytestReport(
-  folder: CommandFolder,
-  original: TestCommand,
-  report: string,
-): Promise<CommandResult> {
-  const { script: command, env } = original;
+async function runWithPytestReport(folder: CommandFolder, command: TestCommand, path: string): Promise<CommandResult> {
+  const { script, definition = '', env } = command;
   const options = env?.PYTEST_ADDOPTS ?? '';
-  if (/junit/.test(command + (original.definition ?? '') + options)) return folder.run(original);
-  const PYTEST_ADDOPTS = `${options} --junitxml=${shellQuote(report)}`.trim();
-  const result = await folder.run({ ...original, env: { ...env, PYTEST_ADDOPTS } });
+  if (/junit/.test(script + definition + options)) return folder.run(command);
+  const PYTEST_ADDOPTS = `${options} --junitxml=${shellQuote(path)}`.trim();
+  const result = await folder.run({ ...command, env: { ...env, PYTEST_ADDOPTS } });
   // A repository can switch pytest's JUnit plugin off.
   const refused = result.exitCode === PYTEST_USAGE_ERROR && /unrecognized arguments: .*--junitxml/.test(result.log);
-  return refused ? folder.run(original) : result;
+  return refused ? folder.run(command) : result;
 }
 
 /** Matches the summary of a test program that uses no framework. */
@@ -217,10 +192,8 @@ const MAX_REPEATED_FAILURES = 3;
  * end of a log, but many runners print a failure at the moment that it happens.
  */
 function appendFailures(log: string, failures: TestFailure[]): string {
-  const end = truncateStart(sanitizeText(log).trimEnd(), SHOWN_LOG.bytes)
-    .split('\n')
-    .slice(-SHOWN_LOG.lines)
-    .join('\n');
+  const lines = truncateStart(sanitizeText(log).trimEnd(), SHOWN_LOG.bytes).split('\n');
+  const end = lines.slice(-SHOWN_LOG.lines).join('\n');
   const explained = failures.filter(({ message }) => message);
   if (explained.length === 0 || explained.some(({ name }) => mentionsTest(end, name))) return log;
   const first = explained.slice(0, MAX_REPEATED_FAILURES);
@@ -232,11 +205,8 @@ function appendFailures(log: string, failures: TestFailure[]): string {
   return `${[log.trimEnd(), ...repeated].filter(Boolean).join('\n\n')}\n`;
 }
 
-/**
- * Compares only the last part of the name, because reports and logs write suites differently. A longer name that starts
- * the same way does not count.
- */
-function mentionsTest(text: string, test: string): boolean {
-  const [, ...following] = text.split(test.split(' > ').at(-1) ?? test);
+/** A longer name that starts the same way does not count. */
+function mentionsTest(text: string, name: string): boolean {
+  const [, ...following] = text.split(shortTestName(name));
   return following.some((rest) => !/^\w/.test(rest));
 }

@@ -24,18 +24,26 @@ export interface RunnerOutput extends RunnerResults {
   options: string;
 }
 
-export async function readRunnerOutputs(
-  folder: CommandFolder,
-  sections: OutputSection[],
-  { definition = '', directory = '.', env = {} }: TestCommand,
-): Promise<RunnerOutput[]> {
+/** What is known about a test command that has finished. */
+export interface TestRunEvidence {
+  exitCode: number;
+  output: string;
+  /** The fully expanded script. */
+  definition: string;
+  sections: OutputSection[];
+  runnerOutputs: RunnerOutput[];
+}
+
+export async function readRunnerOutputs(folder: CommandFolder, sections: OutputSection[], command: TestCommand) {
+  const { definition = '', directory = '.', env = {} } = command;
+  const entered = captures(definition, /\bcd +([\w./-]+)/g);
+  const variables = Object.entries(env).map(([name, value]) => `${name}= ${value}`);
   const outputs: RunnerOutput[] = [];
   for (const section of sections) {
-    const entered = captures(definition, /\bcd +([\w./-]+)/g);
-    const named = [...sectionFolders(section), ...entered].map((path) =>
+    const mentioned = [...sectionFolders(section), ...entered].map((path) =>
       path.startsWith('/') ? posix.relative(folder.root, path) || '.' : posix.join(directory, path),
     );
-    const folders = unique([...named, directory]).filter((path) => !path.startsWith('..'));
+    const folders = unique([...mentioned, directory]).filter((path) => !path.startsWith('..'));
     let { output } = section;
     for (const runner of TEST_RUNNERS) {
       const results = runner.parse(output, definition);
@@ -43,7 +51,6 @@ export async function readRunnerOutputs(
       debug('decision', `Recognised the output of ${runner.name}`, { ...results.counts, finished: results.finished });
       if (runner.nestedOutput) output = output.replace(runner.nestedOutput, '');
       const configuration = results.failures.length > 0 ? await readConfigFiles(folder, runner, folders) : [];
-      const variables = Object.entries(env).map(([name, value]) => `${name}= ${value}`);
       const options = [definition, sectionScript(section), ...variables, ...configuration].join('\n');
       outputs.push({ ...results, runner, section, folders, options });
     }
@@ -51,11 +58,7 @@ export async function readRunnerOutputs(
   return outputs;
 }
 
-async function readConfigFiles(
-  folder: CommandFolder,
-  { configFiles = [] }: TestRunner,
-  folders: string[],
-): Promise<string[]> {
+async function readConfigFiles(folder: CommandFolder, { configFiles = [] }: TestRunner, folders: string[]) {
   const paths = folders.flatMap((from) => configFiles.map((file) => posix.join(from, file)));
   const texts = await Promise.all(paths.map((path) => readTextOrEmpty(folder, path)));
   // The options of other package scripts say nothing about this run.
@@ -74,12 +77,8 @@ interface MergedTestResults {
  * A run can report the same results twice, in its output and in JUnit reports. The failures are taken from the reports,
  * unless the output has failures that the reports lack.
  */
-export function mergeTestResults(
-  outputs: RunnerOutput[],
-  reports: JunitFile[],
-  output: string,
-  directory: string,
-): MergedTestResults {
+export function mergeTestResults(evidence: TestRunEvidence, reports: JunitFile[], directory = '.'): MergedTestResults {
+  const { runnerOutputs: outputs, output } = evidence;
   const flakySources = reports.some(({ flaky }) => flaky.length > 0) ? reports : outputs;
   const flaky = unique(flakySources.flatMap(({ flaky = [] }) => flaky));
   const printed = sumTestCounts(outputs);
@@ -87,29 +86,27 @@ export function mergeTestResults(
   const expected = sum(outputs.map(expectedFailureCount));
   const failures = reports.flatMap((report) => report.failures);
   const reportsFinished = reports.every(({ finished }) => finished);
+  const allPrinted = failures.every(({ name }) => output.includes(shortTestName(name).replace(/[([].*/, '')));
   const fromOutput = outputs.map(({ failures, folders, section }) => ({ failures, folders, label: section.label }));
 
   if (!reported || failures.length < expected) {
     const allNamed = outputs.every((each) => each.failures.length === expectedFailureCount(each));
     const counts = printed ?? (expected === 0 ? reported : undefined);
-    return { counts, groups: fromOutput, flaky, allNamed: allNamed && reportsFinished && failures.every(isPrinted) };
+    return { counts, groups: fromOutput, flaky, allNamed: allNamed && reportsFinished && allPrinted };
   }
 
-  function isPrinted({ name }: { name: string }): boolean {
-    return output.includes((name.split(' > ').at(-1) ?? name).replace(/[([].*/, ''));
-  }
   const folders = unique([...outputs.flatMap((each) => each.folders), directory]);
-  const groups = reports.map(({ failures, module }) => ({
-    failures,
-    folders: module ? [module, ...folders] : folders,
-    label: module,
-  }));
+  const foldersOf = (module?: string): string[] => (module ? [module, ...folders] : folders);
+  const groups = reports.map(({ failures, module }) => ({ failures, folders: foldersOf(module), label: module }));
   const size = ({ passed, failed, skipped }: TestCounts): number => passed + failed + skipped;
   const counts = printed && printed.failed === reported.failed && size(printed) > size(reported) ? printed : reported;
-  const agree = expected === 0 || (failures.length === expected && failures.every(isPrinted));
+  const agree = expected === 0 || (failures.length === expected && allPrinted);
   return { counts, groups, flaky, allNamed: agree && reportsFinished };
 }
 
 export function expectedFailureCount({ expectedFailures, counts, failures }: RunnerOutput): number {
   return expectedFailures ?? counts?.failed ?? failures.length;
 }
+
+/** Returns a test's name without its suites, which reports and logs write differently. */
+export const shortTestName = (name: string): string => name.split(' > ').at(-1) ?? name;

@@ -1,10 +1,15 @@
-// Works out which commands a test command's script runs.
+// Works out which commands a test command's script runs, and how to limit it to the tests that failed.
 
 import { posix } from 'node:path';
+import { unique } from '../../collections.ts';
+import { TRUNCATED_END_MARK } from '../../text/plain.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { CommandFolder, ShellCommand } from '../../workspace/command.ts';
 import { readTextOrEmpty } from '../folder-view.ts';
 import { someMatch } from '../patterns.ts';
 import { asObject, asString, asStrings, type JsonObject, parseJsonObject } from '../untyped-data.ts';
+import type { TestRunEvidence } from './runner-output.ts';
+import { expectedFailureCount } from './runner-output.ts';
 
 /** `definition` is the script with package scripts and Make targets expanded. */
 export type TestCommand = ShellCommand & { definition?: string };
@@ -41,10 +46,7 @@ export function takesArguments(script: string): boolean {
 }
 
 /** Returns the package script that the command runs, if the command does nothing else. */
-export async function readPackageScript(
-  folder: CommandFolder,
-  command: ShellCommand,
-): Promise<{ manager: string; script: string } | undefined> {
+async function readPackageScript(folder: CommandFolder, command: ShellCommand) {
   const [, manager, name = '', args] = PACKAGE_SCRIPT.exec(command.script.trim()) ?? [];
   const script = asString((await readScripts(folder, command))[name]);
   return manager && script && !args ? { manager, script } : undefined;
@@ -55,13 +57,12 @@ export async function expandTestCommand(folder: CommandFolder, command: TestComm
   const read = (path: string): Promise<string> => readTextOrEmpty(folder, posix.join(command.directory ?? '.', path));
   const scripts = await readScripts(folder, command);
 
-  async function calledBy(step: string): Promise<string | undefined> {
+  async function readCalledScript(step: string): Promise<string | undefined> {
     const [, manager, name = '', args = ''] = PACKAGE_SCRIPT.exec(step) ?? [];
     const main = asString(scripts[name]);
     if (manager && main && !/ (-ws?|--workspaces?|-r|--recursive|--filter|--prefix)\b/.test(args)) {
-      return asStrings([scripts[`pre${name}`], main + args, scripts[`post${name}`]])
-        .filter(Boolean)
-        .join(' && ');
+      const bodies = asStrings([scripts[`pre${name}`], main + args, scripts[`post${name}`]]);
+      return bodies.filter(Boolean).join(' && ');
     }
     const [, given, direct] = SHELL_FILE.exec(step) ?? [];
     if (PROGRAM_WRAPPER.test(given ?? direct ?? '')) return undefined;
@@ -74,7 +75,7 @@ export async function expandTestCommand(folder: CommandFolder, command: TestComm
     const steps = splitCommands(script);
     // After `cd`, a name may mean another package's script.
     if (depth === MAX_DEPTH || steps.some((step) => step.startsWith('cd '))) return script;
-    const called = await Promise.all(steps.map(calledBy));
+    const called = await Promise.all(steps.map(readCalledScript));
     if (!called.some(Boolean)) return script;
     const expanded = called.map((text, index) => (text ? expand(text, depth + 1) : steps[index]));
     return (await Promise.all(expanded)).join('\n');
@@ -87,4 +88,43 @@ export async function expandTestCommand(folder: CommandFolder, command: TestComm
 
 async function readScripts(folder: CommandFolder, { directory = '.' }: ShellCommand): Promise<JsonObject> {
   return asObject(parseJsonObject(await readTextOrEmpty(folder, posix.join(directory, 'package.json'))).scripts);
+}
+
+/** A rerun of only some tests would miss any coverage threshold, so such commands are not filtered. */
+const MEASURES_COVERAGE = /\b(c8|nyc|coverage)\b|--cov\b|-coverage\b/;
+const COVERAGE_REPORT = /% Stmts|Coverage (summary|report)|^-+ coverage:|^_+ coverage:|start of coverage report/m;
+const MAX_FILTER_LENGTH = 20_000;
+
+/**
+ * Returns the changes that add a filter for the failed tests to the command. Returns undefined unless exactly one
+ * runner ran once, and the filter is certain to reach it.
+ */
+export async function buildRerunCommand(folder: CommandFolder, command: TestCommand, evidence: TestRunEvidence) {
+  const { definition, runnerOutputs, output } = evidence;
+  const [only, ...others] = runnerOutputs;
+  if (!only || others.length > 0 || only.section.label || (only.runs ?? 1) > 1) return undefined;
+  const { runner, failures, options } = only;
+  if (!takesArguments(definition) || !runner.program.test(definition) || runner.hasFilter?.(options)) return undefined;
+  if (MEASURES_COVERAGE.test(definition) || COVERAGE_REPORT.test(output)) return undefined;
+  if (failures.length === 0 || failures.length < expectedFailureCount(only)) return undefined;
+
+  const selectors = unique(failures.map(({ selector }) => selector ?? ''));
+  const isUsable = (selector: string): boolean =>
+    /^[^-]/.test(selector) && !selector.includes('\0') && !selector.endsWith(TRUNCATED_END_MARK);
+  if (!selectors.every(isUsable) || selectors.join().length > MAX_FILTER_LENGTH) return undefined;
+  const filter = runner.filter?.(selectors, definition.trim(), command.env ?? {});
+  if (!filter) return undefined;
+  if (!filter.args) return { script: command.script, env: { ...command.env, ...filter.env } };
+
+  const words = filter.args.map(shellQuote).join(' ');
+  const script = command.script.trim();
+  if (script === definition.trim()) {
+    const filtered = filter.after ? script.replace(filter.after, (start) => `${start} ${words}`) : `${script} ${words}`;
+    return { script: filtered, definition: undefined };
+  }
+  const called = await readPackageScript(folder, command);
+  // If that script calls another one, the arguments may not be passed on.
+  if (!called || filter.after || called.script.trim() !== definition.trim()) return undefined;
+  const separator = called.manager === 'npm' ? ' --' : '';
+  return { script: `${script}${separator} ${words}`, definition: `${definition} ${words}` };
 }

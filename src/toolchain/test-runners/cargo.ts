@@ -1,8 +1,10 @@
 import { captures, filterMatching, findBlocks } from '../patterns.ts';
-import { failureLocations, failureMessage, type ReportedFailure } from '../reports/test-results.ts';
+import { failureDetailsAfter, type ReportedFailure } from '../reports/test-results.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const DOC_TEST = /^(\S+) - (.*?) ?\(line (\d+)\)(.*)$/;
+/** The message of a failure follows this line. */
+export const PANIC_LINE = /^\s*thread '.*panicked at .*:$/;
 
 export const cargo: TestRunner = {
   name: 'Cargo',
@@ -34,19 +36,10 @@ function failuresIn(output: string, target: string | undefined): ReportedFailure
   const list = findBlocks(output, /^failures:$/, /^test result: /).at(-1)?.lines ?? [];
   const blocks = findBlocks(output, /^---- (.+) stdout ----$/, /^failures:$/);
   return captures(list.join('\n'), /^ {4}(\S.*)$/gm).map((title) => {
-    const details = panicDetails(blocks.find((block) => block.title === title)?.lines ?? []);
+    const details = failureDetailsAfter(blocks.find((block) => block.title === title)?.lines ?? [], PANIC_LINE);
     const [, file, item, line, kind = ''] = DOC_TEST.exec(title) ?? [];
     if (!file) return { name: title, scope: target, ...details, selector: title };
     const locations = [{ path: file, line: Number(line) }];
     return { name: (item ? `${file} - ${item}` : file) + kind, scope: target, message: details.message, locations };
   });
-}
-
-/** The message follows the line that says where the test panicked. */
-export function panicDetails(lines: string[]): Pick<ReportedFailure, 'message' | 'locations'> {
-  const start = lines.findIndex((line) => /^\s*thread '.*panicked at .*:$/.test(line));
-  return {
-    message: failureMessage(lines.slice(start + 1)),
-    locations: failureLocations(lines.slice(Math.max(0, start))),
-  };
 }

@@ -1,6 +1,6 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
+import { failuresInBlocks } from './runner.ts';
 
 const SUMMARY = /^((?:Passed|Failed|Skipped)! +- Failed: .*|Total tests: \d+(?:\n +\w+: \d+)+)$/gm;
 
@@ -12,14 +12,11 @@ export const dotnet: TestRunner = {
   parse(output) {
     const text = captures(output, SUMMARY).join('\n');
     if (!text) return undefined;
-    const sum = (label: string): number => sumCaptures(text, new RegExp(`${label}: +(\\d+)`, 'g'));
+    const count = (label: string): number => sumCaptures(text, new RegExp(`${label}: +(\\d+)`, 'g'));
     const blocks = findBlocks(output, /^ {2}Failed (.+) \[[^\]]*\]$/, /^( {2}(Passed|Skipped) |(Passed|Failed)! )/);
     return {
-      counts: { passed: sum('Passed'), failed: sum('Failed'), skipped: sum('Skipped') },
-      failures: blocks.map(({ title: name, lines }) => ({
-        name,
-        ...failureDetails(lines.filter((line) => line !== '  Error Message:')),
-      })),
+      counts: { passed: count('Passed'), failed: count('Failed'), skipped: count('Skipped') },
+      failures: failuresInBlocks(blocks, /^ {2}Error Message:$/),
       finished: !/: error [A-Z]+\d+:|test run was aborted|Test Run Aborted/.test(output),
     };
   },

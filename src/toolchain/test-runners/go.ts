@@ -22,6 +22,7 @@ interface GoPackage {
   summary: string;
   failed: boolean;
   lines: string[];
+  tests: GoTest[];
 }
 
 export const go: TestRunner = {
@@ -34,22 +35,20 @@ export const go: TestRunner = {
     const packages = packagesIn(output);
     if (packages.length === 0) return undefined;
     if (packages.every(({ summary }) => /\[no test files\]|\[no tests to run\]/.test(summary))) return NO_TEST_RESULTS;
-    const tested = packages.map((goPackage) => ({ ...goPackage, tests: testsIn(goPackage.lines) }));
     const count = (wanted: string): number =>
-      tested.flatMap(({ tests }) => tests).filter(({ verdict }) => verdict === wanted).length;
-    const failures = tested.flatMap((goPackage) =>
+      packages.flatMap(({ tests }) => tests).filter(({ verdict }) => verdict === wanted).length;
+    const failures = packages.flatMap((goPackage) =>
       goPackage.tests.filter(({ verdict }) => verdict === 'FAIL').map((test) => failureOf(test, goPackage)),
     );
     // A test binary that reaches its end prints FAIL on a line of its own.
-    const ranToEnd = ({ lines, tests }: GoPackage & { tests: GoTest[] }): boolean =>
+    const ranToEnd = ({ lines, tests }: GoPackage): boolean =>
       lines.includes('FAIL') && !someMatch(lines, CRASH) && tests.some((test) => test.verdict === 'FAIL');
     // Only with `-v` does Go name the tests that passed or were skipped.
     const verbose = /^=== RUN /m.test(output);
     return {
       ...(verbose && { counts: { passed: count('PASS'), failed: failures.length, skipped: count('SKIP') } }),
       failures,
-
-      finished: tested.filter(({ failed }) => failed).every(ranToEnd) && !/\[(build|setup) failed\]$/m.test(output),
+      finished: packages.filter(({ failed }) => failed).every(ranToEnd) && !/\[(build|setup) failed\]$/m.test(output),
     };
   },
   hasFilter: (options) => /\s--?(test\.)?(run|bench|fuzz|args)\b/.test(options),
@@ -79,7 +78,7 @@ function packagesIn(output: string): GoPackage[] {
   for (const line of output.split('\n')) {
     const [, result, path = '', summary = ''] = PACKAGE.exec(line) ?? [];
     if (result) {
-      packages.push({ path, summary, failed: result === 'FAIL', lines });
+      packages.push({ path, summary, failed: result === 'FAIL', lines, tests: testsIn(lines) });
       lines = [];
     } else lines.push(line);
   }
@@ -128,8 +127,8 @@ function failureOf({ name, lines }: GoTest, { path }: GoPackage): ReportedFailur
     scope: path,
     // testify starts with a trace, and puts the assertion after `Error:`.
     message: failureMessage([first.replace(LOGGED_AT, ''), ...rest.filter((line) => !line.startsWith('Error Trace:'))]),
-    locations: failureLocations(lines).map((place) =>
-      place.path.includes('/') ? place : { ...place, path: `${path}/${place.path}` },
+    locations: failureLocations(lines).map((location) =>
+      location.path.includes('/') ? location : { ...location, path: `${path}/${location.path}` },
     ),
     selector: name.split('/')[0],
   };

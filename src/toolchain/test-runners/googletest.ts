@@ -1,5 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureLocations, failureMessage } from '../reports/test-results.ts';
+import { failureDetailsAfter } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
 
 export const googleTest: TestRunner = {
@@ -14,17 +14,12 @@ export const googleTest: TestRunner = {
     const blocks = findBlocks(output, /^\[ RUN {6}\] (\S+)$/, /^\[[ A-Z=-]{10}\]/);
     const failures = captures(output, /\[ {2}FAILED {2}\] ([^\s,]+).* \(\d+ ms\)$/gm).map((name) => {
       const lines = blocks.find(({ title }) => title === name)?.lines ?? [];
-      const start = lines.findIndex((line) => /:\d+: Failure$/.test(line));
-      return {
-        name,
-        message: failureMessage(lines.slice(start + 1)),
-        locations: failureLocations(lines.slice(Math.max(0, start))),
-      };
+      return { name, ...failureDetailsAfter(lines, /:\d+: Failure$/) };
     });
-    const sum = (label: string): number =>
+    const count = (label: string): number =>
       sumCaptures(output, new RegExp(`^\\[ +${label} +\\] (\\d+) tests?[.,]`, 'gm'));
     return {
-      ...(runs > 0 && { counts: { passed: sum('PASSED'), failed: sum('FAILED'), skipped: sum('SKIPPED') } }),
+      ...(runs > 0 && { counts: { passed: count('PASSED'), failed: count('FAILED'), skipped: count('SKIPPED') } }),
       failures,
       finished: runs >= started && !/SetUpTestSuite or TearDownTestSuite/.test(output),
       runs,

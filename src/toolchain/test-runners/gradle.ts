@@ -1,6 +1,5 @@
 import { captures, findBlocks, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/test-results.ts';
-import { parseTestCounts, type TestRunner } from './runner.ts';
+import { failuresInBlocks, parseTestCounts, type TestRunner } from './runner.ts';
 
 /** Gradle prints counts only for a task that fails, so the rest comes from its JUnit reports. */
 export const gradle: TestRunner = {
@@ -16,15 +15,11 @@ export const gradle: TestRunner = {
     const summaries = captures(output, /^(\d+ tests? completed, \d+ failed.*)$/gm);
     if (summaries.length === 0 || !/^BUILD FAILED/m.test(output)) return undefined;
     const { failed, skipped } = parseTestCounts(summaries);
-    const failures = findBlocks(output, /^([^>\s].* > .+) FAILED$/, /^\S/).map(({ title: name, lines }) => ({
-      name,
-      ...failureDetails(lines),
-    }));
     const causes = captures(output, /^\* (What went wrong):$/gm).length;
     const failedTasks = captures(output, /^> (There were failing tests)/gm).length;
     return {
       counts: { passed: sumCaptures(summaries.join(), /(\d+) tests? completed/g) - failed - skipped, failed, skipped },
-      failures,
+      failures: failuresInBlocks(findBlocks(output, /^([^>\s].* > .+) FAILED$/, /^\S/)),
       finished: causes === failedTasks && !/ > (initializationError|executionError|classMethod) FAILED$/m.test(output),
     };
   },

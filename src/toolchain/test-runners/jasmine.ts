@@ -1,6 +1,5 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/test-results.ts';
-import { parseTestCounts, type TestRunner } from './runner.ts';
+import { failuresInBlocks, parseTestCounts, type TestRunner } from './runner.ts';
 
 export const jasmine: TestRunner = {
   name: 'Jasmine',
@@ -12,19 +11,11 @@ export const jasmine: TestRunner = {
     const summaries = captures(output, /^(\d+ specs?, \d+ failures?.*)$/gm);
     if (summaries.length === 0) return undefined;
     const { failed, skipped } = parseTestCounts(summaries);
-    const failures = findBlockTexts(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/)
-      .flatMap((list) => findBlocks(list, /^\d+\) (.+)$/))
-      .map(({ title: name, lines }) => ({
-        name,
-        ...failureDetails(lines.filter((line) => line !== '  Message:')),
-      }));
+    const passed = Math.max(0, sumCaptures(summaries.join(), /(\d+) specs?,/g) - failed - skipped);
+    const lists = findBlockTexts(output, /^Failures:$/, /^(Pending:|Suite error:|\d+ specs?, )/);
     return {
-      counts: {
-        passed: Math.max(0, sumCaptures(summaries.join(), /(\d+) specs?,/g) - failed - skipped),
-        failed,
-        skipped,
-      },
-      failures,
+      counts: { passed, failed, skipped },
+      failures: lists.flatMap((list) => failuresInBlocks(findBlocks(list, /^\d+\) (.+)$/), /^ {2}Message:$/)),
       finished: !/^(Suite error:|Incomplete:|Ran \d+ of \d+ specs)/m.test(output),
       runs: summaries.length,
     };

@@ -1,6 +1,7 @@
+import { unique } from '../../collections.ts';
 import { captures, escapeRegExp, findBlocks } from '../patterns.ts';
-import { failureDetails, type ReportedFailure } from '../reports/test-results.ts';
-import { BAIL_OPTION, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
+import type { ReportedFailure } from '../reports/test-results.ts';
+import { BAIL_OPTION, failuresInBlocks, NO_TEST_RESULTS, parseTestCounts, type TestRunner } from './runner.ts';
 
 const FILE = /^ ?(?:FAIL|PASS) +(?:.* )?(?:\.\/)?(\S+\.\w+)(?: \(.*\))?$/;
 const NOT_A_FAILURE = /^(Console$|Validation Warning|Deprecation Warning|Cannot log after tests)/;
@@ -30,10 +31,7 @@ export const jest: TestRunner = {
 
 /** A test is listed once for each of its errors. */
 function failuresIn(report: string[], file: string | undefined): ReportedFailure[] {
-  const failures = new Map<string, ReportedFailure>();
-  for (const { title: name, lines } of findBlocks(report.join('\n'), /^ {2}● (.+)$/, /^\S/)) {
-    if (NOT_A_FAILURE.test(name) || failures.has(name)) continue;
-    failures.set(name, { name, file, ...failureDetails(lines), selector: name.replaceAll(' › ', ' ') });
-  }
-  return [...failures.values()];
+  const blocks = findBlocks(report.join('\n'), /^ {2}● (.+)$/, /^\S/).filter(({ title }) => !NOT_A_FAILURE.test(title));
+  const failures = unique(failuresInBlocks(blocks), ({ name }) => name);
+  return failures.map((failure) => ({ ...failure, file, selector: failure.name.replaceAll(' › ', ' ') }));
 }

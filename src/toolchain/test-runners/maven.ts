@@ -25,10 +25,8 @@ export const maven: TestRunner = {
     const flaky = findBlocks(output, /^\[WARNING\] Flakes:$/, /Tests run:/)
       .flatMap(({ lines }) => captures(lines.join('\n'), /^\[WARNING\] (\S+)$/gm))
       .map((title) => testOf(title).name);
-    const attempts = findBlocks(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/).map(({ title, lines }) => ({
-      ...testOf(title),
-      ...failureDetails(lines),
-    }));
+    const blocks = findBlocks(output, FAILED, /^\[(INFO|ERROR|WARNING)\]/);
+    const attempts = blocks.map(({ title, lines }) => ({ ...testOf(title), ...failureDetails(lines) }));
     const failures = [...new Map(attempts.map((failure) => [failure.name, failure])).values()];
     const goals = captures(output, /^\[ERROR\] Failed to execute goal (.+)$/gm);
     // With --quiet, Maven does not list the modules that it skipped, but it says how to resume.

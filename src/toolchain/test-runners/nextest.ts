@@ -1,5 +1,6 @@
 import { captures, findBlocks, findBlockTexts, someMatch } from '../patterns.ts';
-import { panicDetails } from './cargo.ts';
+import { failureDetailsAfter } from '../reports/test-results.ts';
+import { PANIC_LINE } from './cargo.ts';
 import { parseTestCounts, type TestRunner } from './runner.ts';
 
 const SUMMARY = /^ +Summary \[.*?\] (\d+(?:\/\d+)? tests? run: .+)$/gm;
@@ -18,7 +19,7 @@ export const nextest: TestRunner = {
       .filter(({ title }) => title === 'FAIL')
       .map(({ groups: [, scope, name = ''] }) => {
         const attempt = attempts.find(({ groups }) => groups.join() === ['FAIL', scope, name].join());
-        return { name, scope, ...panicDetails(attempt?.lines ?? []) };
+        return { name, scope, ...failureDetailsAfter(attempt?.lines ?? [], PANIC_LINE) };
       });
     return {
       counts: parseTestCounts(summaries),

@@ -7,7 +7,8 @@ import { parseTestPoints, tapField } from './tap-format.ts';
 const SPEC_RESULT = /^( *)([▶✖✔]) (.*?)( \([\d.]+ms\))?( # .*)?$/;
 const TEST_FLAG = /\s--test(?=\s|$)/;
 
-interface Failures {
+/** The failures that one of Node's reporters printed. */
+interface ReporterFailures {
   failures: ReportedFailure[];
   /**
    * The number of suites and tests that failed only because a test inside them failed. Node counts such tests as
@@ -25,23 +26,23 @@ export const nodeTest: TestRunner = {
   parse(output, definition) {
     const runs = captures(output, /^[#ℹ] duration_ms ([\d.]+)$/gm).length;
     if (runs === 0) return undefined;
-    const sum = (names: string): number => sumCaptures(output, new RegExp(`^[#ℹ] (?:${names}) (\\d+)$`, 'gm'));
+    const count = (names: string): number => sumCaptures(output, new RegExp(`^[#ℹ] (?:${names}) (\\d+)$`, 'gm'));
     const tap = tapFailures(output);
     const spec = specFailures(output);
     const failures = [...tap.failures, ...spec.failures];
     const parents = tap.parents + spec.parents;
-    const failed = sum('fail|cancelled');
+    const failed = count('fail|cancelled');
     // With a filter, Node counts a file in which no test matched as a test that passed.
     const emptyFiles = definition.includes('--test-name-pattern')
       ? captures(output, /^(?:ok \d+ -|✔) (\S+\.[cm]?[jt]sx?)(?: \([\d.]+ms\))?$/gm).length
       : 0;
     const hidesTests = tap.hookFailed || spec.hookFailed || failures.some(({ name }) => SCRIPT_FILE.test(name));
     return {
-      counts: { passed: Math.max(0, sum('pass') - emptyFiles), failed, skipped: sum('skipped|todo') },
+      counts: { passed: Math.max(0, count('pass') - emptyFiles), failed, skipped: count('skipped|todo') },
       failures,
       expectedFailures: Math.max(failures.length, failed - parents),
       finished:
-        !hidesTests && sum('cancelled') === 0 && !/^ *[#ℹ] (Error|Warning): .*asynchronous activity/m.test(output),
+        !hidesTests && count('cancelled') === 0 && !/^ *[#ℹ] (Error|Warning): .*asynchronous activity/m.test(output),
       runs,
     };
   },
@@ -60,10 +61,9 @@ function identifyTest(name: string, parents: string[], location: string[]): Omit
   return { name, scope: parents.join(' > ') || undefined, file, selector: [...parents, name].join('\n') };
 }
 
-function tapFailures(output: string): Failures {
-  const failed = /^# duration_ms /m.test(output)
-    ? parseTestPoints(output).filter(({ status }) => status === 'failed')
-    : [];
+function tapFailures(output: string): ReporterFailures {
+  const points = /^# duration_ms /m.test(output) ? parseTestPoints(output) : [];
+  const failed = points.filter(({ status }) => status === 'failed');
   const own = failed.filter((point) => tapField(point, 'failureType')[0] !== 'subtestsFailed');
   const failures = own.map((point): ReportedFailure => {
     const [first = '', ...rest] = tapField(point, 'error');
@@ -80,7 +80,7 @@ function tapFailures(output: string): Failures {
 }
 
 /** The list at the end of the output has each failure's details, but only the tree above it names the suites. */
-function specFailures(output: string): Failures {
+function specFailures(output: string): ReporterFailures {
   const suitesByName = new Map<string, string[][]>();
   const parentNames: string[] = [];
   const open: string[] = [];
@@ -100,11 +100,8 @@ function specFailures(output: string): Failures {
   const failures = blocks.flatMap(({ groups: [, name, todo], lines }, index): ReportedFailure[] => {
     if (name === undefined || todo) return [];
     const location = [blocks[index - 1]?.title ?? ''];
-    const message = failureMessage(lines);
-    const parents = suitesByName.get(name)?.shift() ?? [];
-    return [
-      { ...identifyTest(name, parents, location), message, locations: failureLocations([...lines, ...location]) },
-    ];
+    const test = identifyTest(name, suitesByName.get(name)?.shift() ?? [], location);
+    return [{ ...test, message: failureMessage(lines), locations: failureLocations([...lines, ...location]) }];
   });
   const hookFailed = failures.some(({ name, scope }) => !scope && parentNames.includes(name));
   return { failures, parents: parentNames.length, hookFailed };

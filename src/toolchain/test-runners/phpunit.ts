@@ -1,6 +1,6 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/test-results.ts';
 import type { TestRunner } from './runner.ts';
+import { failuresInBlocks } from './runner.ts';
 
 export const phpunit: TestRunner = {
   name: 'PHPUnit',
@@ -14,9 +14,9 @@ export const phpunit: TestRunner = {
     const text = summaries.join('\n');
     const failed = sumCaptures(text, /, (?:Errors|Failures): (\d+)/g);
     const skipped = sumCaptures(text, /, (?:Skipped|Incomplete): (\d+)/g);
-    const failures = findBlockTexts(output, /^There (?:was|were) \d+ (?:error|failure)s?:$/, /^(--|FAILURES!|ERRORS!)$/)
-      .flatMap((list) => findBlocks(list, /^\d+\) ([\w\\]+(?:::\w+(?:#\d+| with data set (?:#\d+|".*?"))?)?)/))
-      .map(({ title: name, lines }) => ({ name, ...failureDetails(lines) }));
+    const lists = findBlockTexts(output, /^There (?:was|were) \d+ (?:error|failure)s?:$/, /^(--|FAILURES!|ERRORS!)$/);
+    const heading = /^\d+\) ([\w\\]+(?:::\w+(?:#\d+| with data set (?:#\d+|".*?"))?)?)/;
+    const failures = lists.flatMap((list) => failuresInBlocks(findBlocks(list, heading)));
     return {
       counts: { passed: sumCaptures(text, /(?:^Tests: |^OK \()(\d+)/gm) - failed - skipped, failed, skipped },
       failures,

@@ -1,6 +1,5 @@
 import { captures, findBlocks, findBlockTexts, sumCaptures } from '../patterns.ts';
-import { failureDetails } from '../reports/test-results.ts';
-import { parseTestCounts, type TestRunner } from './runner.ts';
+import { failuresInBlocks, parseTestCounts, type TestRunner } from './runner.ts';
 
 export const rspec: TestRunner = {
   name: 'RSpec',
@@ -13,14 +12,10 @@ export const rspec: TestRunner = {
     if (summaries.length === 0) return undefined;
     const { failed, skipped } = parseTestCounts(summaries);
     const files = captures(output, /^rspec '?(?:\.\/)?(.+?)(?::\d+|\[[\d:]+\]'?) # /gm);
+    // The line that starts with `Failure/Error:` only quotes the source.
     const failures = findBlockTexts(output, /^Failures:$/, /^Finished in /)
-      .flatMap((list) => findBlocks(list, /^ {2}\d+\) (.+)$/))
-      .map(({ title: name, lines }, index) => ({
-        name,
-        file: files[index],
-        // The line that starts `Failure/Error:` quotes the source.
-        ...failureDetails(lines.filter((line) => !/^ +Failure\/Error:/.test(line))),
-      }));
+      .flatMap((list) => failuresInBlocks(findBlocks(list, /^ {2}\d+\) (.+)$/), /^ +Failure\/Error:/))
+      .map((failure, index) => ({ ...failure, file: files[index] }));
     return {
       counts: { passed: sumCaptures(summaries.join(), /(\d+) examples?,/g) - failed - skipped, failed, skipped },
       failures,

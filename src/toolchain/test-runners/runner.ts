@@ -1,7 +1,9 @@
 // The interface that each test runner implements. To add a runner, write one file in this folder and add it to list.ts.
 
+import type { OutputBlock } from '../patterns.ts';
 import { sumCaptures } from '../patterns.ts';
 import type { ReportedFailure, TestCounts } from '../reports/test-results.ts';
+import { failureDetails } from '../reports/test-results.ts';
 
 /** The results that one test runner printed. */
 export interface RunnerResults {
@@ -60,6 +62,12 @@ export function parseTestCounts(summaries: string[]): TestCounts {
     failed: sumCaptures(text, /\b(\d+) (?:tests? )?fail(?:ed|ing|ures?)?\b/g),
     skipped: sumCaptures(text, /\b(\d+) (?:tests? )?(?:skip|skipped|todo|ignored|pending|xfailed)\b/g),
   };
+}
+
+/** Parses blocks that have a test's name as their title. Lines that match `ignored` are not part of the message. */
+export function failuresInBlocks(blocks: OutputBlock[], ignored?: RegExp): ReportedFailure[] {
+  const isKept = (line: string): boolean => !ignored?.test(line);
+  return blocks.map(({ title, lines }) => ({ name: title, ...failureDetails(lines.filter(isKept)) }));
 }
 
 /** Matches `--bail` on a command line, and `bail: true` or `bail: 1` in a configuration file. */

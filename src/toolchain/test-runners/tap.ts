@@ -21,7 +21,6 @@ export const tap: TestRunner = {
     const failed = points.filter(({ status, hasFailedChild }) => status === 'failed' && !hasFailedChild);
     const count = (wanted: string): number =>
       points.filter(({ status, hasChildren }) => status === wanted && !hasChildren).length;
-
     const ranAsPlanned = plans.length > 0 && sum(plans) === points.filter(({ parents }) => parents.length === 0).length;
     const isTape = /^# tests \d+$/m.test(output);
     const crashed = points.some((point) => /^(?!null)./.test(tapField(point, 'signal')[0] ?? ''));
@@ -43,7 +42,8 @@ function hidesTests(point: TestPoint): boolean {
 /** tape puts the assertion's name on the `ok` line, and the test's name in a comment above it. */
 function failureOf(point: TestPoint, isTape: boolean): ReportedFailure {
   const field = (key: string): string[] => tapField(point, key);
-  const [expected, actual] = [field('expected').join(' '), field('actual').join(' ')];
+  const expected = field('expected').join(' ');
+  const actual = field('actual').join(' ');
   const compared = expected && actual ? [`expected ${expected}, got ${actual}`] : [];
   const diff = field('diff').filter((line) => !/^(--- expected|\+\+\+ actual|@@ )/.test(line));
   const differs = diff.length > 0 ? ['Difference (- expected, + actual):', ...diff] : [];

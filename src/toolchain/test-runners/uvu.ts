@@ -15,8 +15,8 @@ export const uvu: TestRunner = {
       ...failureDetails(lines),
     }));
     if (!hasSummary) return { failures, finished: false };
-    const sum = (label: string): number => sumCaptures(output, new RegExp(`^ {2}${label}: +(\\d+)$`, 'gm'));
-    const counts = { passed: sum('Passed'), failed: sum('Total') - sum('Passed'), skipped: sum('Skipped') };
+    const count = (label: string): number => sumCaptures(output, new RegExp(`^ {2}${label}: +(\\d+)$`, 'gm'));
+    const counts = { passed: count('Passed'), failed: count('Total') - count('Passed'), skipped: count('Skipped') };
     return { counts, failures, finished: true };
   },
 };

@@ -11,13 +11,8 @@ export const cargoUpdater: DependencyUpdater = {
     for (const [, name = ''] of log.matchAll(/^ *Unchanged (\S+) v/gm))
       skip(name, 'its newer version needs a change to Cargo.toml');
     const updates = [...log.matchAll(/^ *Updating (\S+) v(\S+) -> v(\S+)/gm)];
-    return updates.map(([, name = '', current = '', to = '']) => ({
-      name,
-      current,
-      range: '*',
-      dev: false,
-      versions: [to],
-    }));
+    const unrestricted = { range: '*', dev: false };
+    return updates.map(([, name = '', current = '', to = '']) => ({ name, current, ...unrestricted, versions: [to] }));
   },
   async apply({ draft, run }, updates) {
     for (const { name, current, to } of updates) {

@@ -46,15 +46,12 @@ export async function chooseVersion(
       patch: major(version) === major(installed) && minor(version) === minor(installed),
       'security-only': isAffected(installed) && !isAffected(version),
     })[scope];
-  const newest = versions
-    .filter(
-      (version) => !prerelease(toSemver(version)) && gt(toSemver(version), installed) && inScope(toSemver(version)),
-    )
-    .sort((a, b) => compare(toSemver(b), toSemver(a)));
-  // A security update should change as little else as it can.
-  const best = scope === 'security-only' ? newest.reverse() : newest;
-  const to = best.find(
-    (version) => !respectRanges || scope === 'major' || satisfies(toSemver(version), range, { loose: true }),
-  );
-  return { to, beyond: to === best[0] ? undefined : best[0] };
+  const isCandidate = (version: string): boolean => !prerelease(version) && gt(version, installed) && inScope(version);
+  const candidates = versions.filter((version) => isCandidate(toSemver(version)));
+  candidates.sort((a, b) => compare(toSemver(b), toSemver(a)));
+  // A security update should change as little else as it can, so it prefers the oldest version.
+  if (scope === 'security-only') candidates.reverse();
+  const ignoresRange = !respectRanges || scope === 'major';
+  const to = candidates.find((version) => ignoresRange || satisfies(toSemver(version), range, { loose: true }));
+  return { to, beyond: to === candidates[0] ? undefined : candidates[0] };
 }

@@ -5,14 +5,8 @@ import { shellQuote } from '../../text/shell-parser.ts';
 import type { Files } from '../../workspace/files.ts';
 import { readFileText } from '../folder-view.ts';
 import { managerProgram, NODE_LOCKFILES, type RootPackageManager, type RootProject } from '../root-project.ts';
-import { asObject, asString, asStrings, type JsonObject } from '../untyped-data.ts';
-import {
-  type Dependency,
-  type DependencyUpdate,
-  type DependencyUpdater,
-  editTextFile,
-  runPackageManager,
-} from './updater.ts';
+import { asObject, asString, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
+import { type Dependency, type DependencyUpdater, editTextFile, runPackageManager } from './updater.ts';
 
 const UPDATE_LOCKFILE: Record<RootPackageManager, string> = {
   npm: 'npm install --package-lock-only --ignore-scripts --no-audit --no-fund',
@@ -41,11 +35,8 @@ export function nodeUpdater(manager: RootPackageManager, project: RootProject): 
           skip(dependency, 'it is not declared by a plain version or range');
           continue;
         }
-        const { stdout } = await runPackageManager(
-          folder,
-          `npm view ${shellQuote(dependency)} versions dist-tags --json`,
-        );
-        const view = asObject(JSON.parse(stdout.toString()));
+        const script = `npm view ${shellQuote(dependency)} versions dist-tags --json`;
+        const view = asObject(JSON.parse((await runPackageManager(folder, script)).stdout.toString()));
         const latest = valid(asString(asObject(view['dist-tags']).latest));
         // Versions above the `latest` tag have not been released to everyone.
         const versions = asStrings(view.versions).flatMap((version) => valid(version) ?? []);
@@ -56,21 +47,20 @@ export function nodeUpdater(manager: RootPackageManager, project: RootProject): 
       return found;
     },
     async apply({ draft, run }, updates) {
-      const declare = (rangeOf: (update: DependencyUpdate) => string): Promise<void> =>
-        editTextFile(draft, 'package.json', (text) => withRanges(text, updates, rangeOf));
-      const widened = ({ range, to }: DependencyUpdate): string => `${PLAIN_RANGE.exec(range)?.[1]}${to}`;
+      const ranges = new Map(updates.map(({ name, range, to }) => [name, `${PLAIN_RANGE.exec(range)?.[1]}${to}`]));
+      const versions = new Map(updates.map(({ name, to }) => [name, to]));
       // Lock the exact versions first. Given a range, the manager would choose its newest version, which may be out of
       // scope.
       if (lockfile) {
-        await declare(({ to }) => to);
+        await editTextFile(draft, 'package.json', (text) => withRanges(text, versions));
         await run(UPDATE_LOCKFILE[manager]);
       }
-      await declare(widened);
+      await editTextFile(draft, 'package.json', (text) => withRanges(text, ranges));
       if (lockfile === 'yarn.lock')
-        await editTextFile(draft, lockfile, (text) => withYarnRanges(text, updates, widened));
+        await editTextFile(draft, lockfile, (text) => withYarnRanges(text, versions, ranges));
       if (lockfile) await run(UPDATE_LOCKFILE[manager]);
       const locked = await readLockedVersions(draft, lockfile);
-      const missed = lockfile && updates.find((update) => locked(update.name, widened(update)) !== update.to);
+      const missed = lockfile && updates.find((update) => locked(update.name, ranges.get(update.name)) !== update.to);
       if (missed) {
         const cause = `${name} did not lock ${missed.name} at ${missed.to}`;
         throw new SluiceError('command_failed', `${cause}. Check package.json for an override, or update it by hand.`);
@@ -91,16 +81,11 @@ function declaredDependencies({ manifest }: RootProject): { dependency: string; 
 }
 
 /** Edits the text instead of the JSON, so that the file keeps its layout. Peer dependencies are not changed. */
-function withRanges(
-  manifest: string,
-  updates: readonly DependencyUpdate[],
-  rangeOf: (update: DependencyUpdate) => string,
-): string {
+function withRanges(manifest: string, ranges: Map<string, string>): string {
   return manifest.replace(new RegExp(`"(${GROUPS.join('|')})"\\s*:\\s*\\{[^}]*\\}`, 'g'), (group) =>
-    group.replace(/"([^"]+)"(\s*:\s*)"[^"]*"/g, (entry, name: string, colon: string) => {
-      const update = updates.find((candidate) => candidate.name === name);
-      return update ? `"${name}"${colon}"${rangeOf(update)}"` : entry;
-    }),
+    group.replace(/"([^"]+)"(\s*:\s*)"[^"]*"/g, (entry, name: string, colon: string) =>
+      ranges.has(name) ? `"${name}"${colon}"${ranges.get(name)}"` : entry,
+    ),
   );
 }
 
@@ -108,24 +93,17 @@ function withRanges(
  * Yarn's lockfile has an entry for each range, and Yarn resolves any range without an entry again. So the entries get
  * the new ranges.
  */
-function withYarnRanges(
-  lock: string,
-  updates: readonly DependencyUpdate[],
-  rangeOf: (update: DependencyUpdate) => string,
-): string {
-  return lock.replace(
-    /(?<=^"?|, "?)(@?[^@\s",]+)@(npm:)?([^\s",:]+)/gm,
-    (label, name: string, protocol = '', version: string) => {
-      const update = updates.find((candidate) => candidate.name === name && candidate.to === version);
-      return update ? `${name}@${protocol}${rangeOf(update)}` : label;
-    },
+function withYarnRanges(lock: string, versions: Map<string, string>, ranges: Map<string, string>): string {
+  const labels = /(?<=^"?|, "?)(@?[^@\s",]+)@(npm:)?([^\s",:]+)/gm;
+  return lock.replace(labels, (label, name: string, protocol = '', version: string) =>
+    versions.get(name) === version ? `${name}@${protocol}${ranges.get(name)}` : label,
   );
 }
 
-async function readLockedVersions(
-  files: Files,
-  lockfile?: string,
-): Promise<(name: string, range: string) => string | undefined> {
+/** Returns the locked version of a direct dependency. Only Yarn's lockfile needs the declared `range`. */
+type VersionLookup = (name: string, range?: string) => string | undefined;
+
+async function readLockedVersions(files: Files, lockfile?: string): Promise<VersionLookup> {
   if (!lockfile) return () => undefined;
   const text = await readFileText(files, lockfile);
   if (lockfile === 'yarn.lock') {
@@ -135,11 +113,9 @@ async function readLockedVersions(
   }
   if (lockfile === 'pnpm-lock.yaml') {
     const lock = parseLockfile(lockfile, () => parse(text));
-    const root = asObject(asObject(lock.importers)['.'] ?? lock);
-    return (name) =>
-      GROUPS.map((group) => asString(asObject(asObject(root[group])[name]).version))
-        .find(Boolean)
-        ?.replace(/\(.*/, '');
+    const root = valueAt(lock, 'importers', '.') ?? lock;
+    const versionsOf = (name: string) => GROUPS.map((group) => asString(valueAt(root, group, name, 'version')));
+    return (name) => versionsOf(name).find(Boolean)?.replace(/\(.*/, '');
   }
   const { packages, dependencies } = parseLockfile(lockfile, () => JSON.parse(text));
   return (name) =>

@@ -20,12 +20,9 @@ export function pipUpdater(project: RootProject): DependencyUpdater {
           skip(name, 'it is not pinned to a plain version without hashes');
         for (const [, name = '', , current = ''] of text.matchAll(PIN)) {
           const { stdout } = await runPackageManager(folder, `${PIP} index versions ${shellQuote(name)}`);
-          const offered =
-            capture(stdout.toString(), /^Available versions: (.*)/m)
-              ?.trim()
-              .split(', ') ?? [];
+          const available = capture(stdout.toString(), /^Available versions: (.*)/m) ?? '';
           const dev = /dev|test|lint/.test(path) && found.get(name)?.dev !== false;
-          const versions = filterMatching(offered, /^\d+(\.\d+){0,2}$/);
+          const versions = filterMatching(available.trim().split(', '), /^\d+(\.\d+){0,2}$/);
           found.set(name, { name, current, range: `^${current}`, dev, versions });
         }
       }

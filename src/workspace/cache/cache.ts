@@ -2,28 +2,16 @@
 // never share it with another job. Its path stays the same between runs, which Go's build cache and installed tools
 // require.
 
-import { randomUUID } from 'node:crypto';
-import {
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmdirSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
-import { hostname } from 'node:os';
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { sum, tryOr } from '../../collections.ts';
+import { sum } from '../../collections.ts';
 import { sha256 } from '../../hash.ts';
-import { debug } from '../../log.ts';
+import { debug, debugError } from '../../log.ts';
 import { removeFolder } from '../checkout.ts';
 import { listFolder } from '../sandbox/paths.ts';
 import { runSystemProgram } from '../system-programs.ts';
 import { mayContainSecret, pruneHome, removeMavenBuilds } from './home.ts';
+import { tryLock } from './lock.ts';
 
 /** Says where package caches are stored and which runs may share one. */
 export interface CacheScope {
@@ -72,9 +60,14 @@ export async function openPackageCache(scope: CacheScope): Promise<PackageCache>
     return {
       home,
       async close(secrets) {
-        await saveOrDiscard(home, secrets)
-          .catch(() => removeFolder(home))
-          .finally(unlock);
+        try {
+          await saveOrDiscard(home, secrets);
+        } catch (error) {
+          debugError('saving the package cache', error);
+          await removeFolder(home);
+        } finally {
+          unlock();
+        }
         await evictOldCaches(folder);
       },
     };
@@ -126,45 +119,4 @@ async function evictOldCaches(folder: string): Promise<void> {
       unlock();
     }
   }
-}
-
-const HEARTBEAT_MS = 60_000;
-const STALE_MS = 30 * HEARTBEAT_MS;
-
-/**
- * Takes a lock that works across processes and machines, and returns the function that releases it. Returns undefined
- * if another process has the lock.
- *
- * A lock is a folder with one file that names its owner. A folder can only be renamed onto a missing or empty folder,
- * and each owner's file has a unique name. So if two processes both remove a stale lock, only one of them gets the
- * lock.
- */
-function tryLock(path: string): (() => void) | undefined {
-  for (const { name } of listFolder(path)) if (isStale(path, name)) rmSync(join(path, name), { force: true });
-  const id = randomUUID();
-  const candidate = `${path}-${id}`;
-  const owner = `${id} ${process.pid} ${hostname()}`;
-  mkdirSync(candidate);
-  try {
-    writeFileSync(join(candidate, owner), '');
-    renameSync(candidate, path);
-  } catch (error) {
-    rmSync(candidate, { recursive: true, force: true });
-    if (['ENOTEMPTY', 'EEXIST'].includes((error as NodeJS.ErrnoException).code ?? '')) return undefined;
-    throw error;
-  }
-  const file = join(path, owner);
-  const touch = (): void => utimesSync(file, new Date(), new Date());
-  const heartbeat = setInterval(() => tryOr(touch, undefined), HEARTBEAT_MS).unref();
-  return () => {
-    clearInterval(heartbeat);
-    rmSync(file, { force: true });
-    tryOr(() => rmdirSync(path), undefined);
-  };
-}
-
-function isStale(folder: string, owner: string): boolean {
-  const [, pid, host] = owner.split(' ');
-  if (host === hostname() && !tryOr(() => process.kill(Number(pid), 0), false)) return true;
-  return Date.now() - (statSync(join(folder, owner), { throwIfNoEntry: false })?.mtimeMs ?? 0) > STALE_MS;
 }

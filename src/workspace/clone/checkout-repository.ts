@@ -1,6 +1,6 @@
 import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import { getOrCreate } from '../../collections.ts';
+import { memoize } from '../../collections.ts';
 import { initBareGit, type Repository } from '../repository.ts';
 import { listTree, type TreeEntry } from '../tree-files.ts';
 import { RESET_ATTRIBUTES, readAttributes } from './attributes.ts';
@@ -19,8 +19,7 @@ export async function openCheckoutRepository(
   repository: Repository,
   defaultCommit?: string,
 ): Promise<CheckoutRepository> {
-  const listings = new Map<string, Promise<TreeEntry[]>>();
-  const entries = (tree: string) => getOrCreate(listings, tree, () => listTree(repository.git, [tree]));
+  const entries = memoize((tree) => listTree(repository.git, [tree]));
   const { rules } = await readAttributes(repository, defaultCommit ? await entries(defaultCommit) : []);
   if (!rules) return { ...repository, rules, defaultCommit, entries };
 

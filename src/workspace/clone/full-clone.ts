@@ -10,34 +10,24 @@ import { commitTree, readShallowCommits } from '../history.ts';
 import type { Repository } from '../repository.ts';
 import { listFolder } from '../sandbox/paths.ts';
 import { readAttributes } from './attributes.ts';
-import { type CheckoutRepository, openCheckoutRepository } from './checkout-repository.ts';
+import { openCheckoutRepository } from './checkout-repository.ts';
 import { KEPT_IN_GIT_FOLDER, writeCheckoutGitFolder } from './git-folder.ts';
 import type { CloneOrigin, CloneRefs } from './origin.ts';
 import { createSubmoduleFetcher, SUBMODULE_MODE, type Submodule } from './submodules.ts';
 
-interface FullClone {
-  clone: CheckoutRepository;
-  /** Fetches the history and the submodules of `tree`, unless they were fetched before. It changes no checkout. */
-  fetch(tree: string): Promise<unknown>;
-  /**
-   * Adds `.git` and the submodules to a checkout of `tree`. No command may be running there. Returns the commit that is
-   * checked out, and the object folders that commands must be able to read.
-   */
-  addGitFolders(checkout: Checkout, tree: string, commit: string): Promise<{ objectFolders: string[]; commit: string }>;
-  /** Records which files set-up created in a checkout of `tree`, so that they are kept for later commands. */
-  recordSetup(checkout: Checkout, tree: string): Promise<void>;
-}
+const ATTRIBUTES_DIFFER =
+  "Line endings and encodings follow the default branch's .gitattributes, which differs from this commit's.";
 
 export async function openFullClone(options: {
   repository: Repository;
   head: string;
   origin?: CloneOrigin;
   notice(message: string): void;
-}): Promise<FullClone> {
+}) {
   const { repository, head, origin, notice } = options;
   const clone = await openCheckoutRepository(repository, await origin?.defaultCommit());
   const submodulesOf = origin
-    ? createSubmoduleFetcher(clone, origin.submodules, { env: repository.env, notice })
+    ? createSubmoduleFetcher(clone, origin.submodules, notice)
     : async (): Promise<Submodule[]> => [];
 
   const fetchHistory = lazy(async (): Promise<CloneRefs> => {
@@ -47,23 +37,32 @@ export async function openFullClone(options: {
       notice: `Commands see only recent commits, and no tags or other branches. ${messageOf(error)}`,
     }));
     if (refs?.notice) notice(refs.notice);
-    for (const message of await attributeNotices(clone, head)) notice(message);
+    const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
+    const patterns = lfsPatterns.slice(0, 5).join(', ');
+    if (rules !== clone.rules) notice(ATTRIBUTES_DIFFER);
+    if (patterns) notice(`Files in Git LFS (${patterns}) are pointers: commands do not see their content.`);
     return refs ?? partial();
   });
 
   return {
     clone,
-    fetch: (tree) => Promise.all([fetchHistory(), submodulesOf(tree)]),
-    async addGitFolders(checkout, tree, parent) {
+    /** Fetches the history and the submodules of `tree`, unless they were fetched before. It changes no checkout. */
+    fetch: (tree: string) => Promise.all([fetchHistory(), submodulesOf(tree)]),
+    /**
+     * Adds `.git` and the submodules to a checkout of `tree`. No command may be running there. Returns the commit that
+     * is checked out, and the object folders that commands must be able to read.
+     */
+    async addGitFolders(checkout: Checkout, tree: string, parent: string) {
       const [refs, submodules] = await Promise.all([fetchHistory(), submodulesOf(tree)]);
       const commit = await commitForTree(repository, parent, tree);
       const branch = parent === head ? origin?.branch : origin?.baseBranch;
-      await writeCheckoutGitFolder(clone, checkout, { commit, branch, url: origin?.url, refs, submodules });
+      await writeCheckoutGitFolder(checkout, { clone, commit, branch, url: origin?.url, refs, submodules });
       return { commit, objectFolders: [...clone.objectFolders, ...(await checkOutSubmodules(checkout, submodules))] };
     },
-    async recordSetup(checkout, tree) {
+    /** Records which files set-up created in a checkout of `tree`, so that they are kept for later commands. */
+    async recordSetup(checkout: Checkout, tree: string): Promise<void> {
       const inGitFolder = KEPT_IN_GIT_FOLDER.filter((path) => listFolder(join(checkout.root, path)).length > 0);
-      const inTree = await listSetupOutput(clone, checkout, tree, await submodulesOf(tree));
+      const inTree = await listSetupOutput(checkout, { clone, commit: tree, submodules: await submodulesOf(tree) });
       checkout.installed = new Set([...inTree, ...inGitFolder]);
       for (const path of ['config', 'info/exclude']) {
         const content = await readCheckoutFile(checkout, `.git/${path}`);
@@ -71,16 +70,6 @@ export async function openFullClone(options: {
       }
     },
   };
-}
-
-async function attributeNotices(clone: CheckoutRepository, head: string): Promise<string[]> {
-  const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
-  const patterns = lfsPatterns.slice(0, 5).join(', ');
-  return [
-    rules !== clone.rules &&
-      "Line endings and encodings follow the default branch's .gitattributes, which differs from this commit's.",
-    patterns !== '' && `Files in Git LFS (${patterns}) are pointers: commands do not see their content.`,
-  ].filter((notice) => notice !== false);
 }
 
 /** Commands see a patched tree as a commit on top of `parent`, as CI would see it after the push. */
@@ -101,26 +90,21 @@ async function checkOutSubmodules(parent: Checkout, submodules: Submodule[]): Pr
       throw new SluiceError('refused', `The submodule ${submodule.path} has been replaced by a link or a file.`);
     const checkout = submoduleCheckout(parent, submodule.path);
     await checkOutTree(submodule.clone, checkout, submodule.commit);
-    await writeCheckoutGitFolder(submodule.clone, checkout, submodule);
+    await writeCheckoutGitFolder(checkout, submodule);
     objectFolders.push(...submodule.clone.objectFolders, ...(await checkOutSubmodules(checkout, submodule.submodules)));
   }
   return objectFolders;
 }
 
 /** Lists the topmost untracked paths, also inside submodules. A submodule that set-up cloned is listed as one path. */
-async function listSetupOutput(
-  clone: CheckoutRepository,
-  checkout: Checkout,
-  tree: string,
-  submodules: Submodule[],
-): Promise<string[]> {
-  const paths = await listUntracked(clone, checkout);
-  for (const { path, mode } of await clone.entries(tree)) {
+async function listSetupOutput(checkout: Checkout, source: Pick<Submodule, 'clone' | 'commit' | 'submodules'>) {
+  const { clone, commit, submodules } = source;
+  const paths: string[] = await listUntracked(clone, checkout);
+  for (const { path, mode } of await clone.entries(commit)) {
     if (mode !== SUBMODULE_MODE || !isRealFolder(checkout, path)) continue;
     const provided = submodules.find((submodule) => submodule.path === path);
     if (provided) {
-      const inner = submoduleCheckout(checkout, path);
-      const output = await listSetupOutput(provided.clone, inner, provided.commit, provided.submodules);
+      const output = await listSetupOutput(submoduleCheckout(checkout, path), provided);
       paths.push(...output.map((name) => `${path}/${name}`));
     } else if (listFolder(join(checkout.root, path)).length > 0) paths.push(path);
   }

@@ -12,6 +12,7 @@ import type { CheckoutRepository } from './checkout-repository.ts';
 import type { CloneRefs } from './origin.ts';
 
 interface GitFolderState {
+  clone: CheckoutRepository;
   commit: string;
   /** Unset for a detached HEAD, as in a submodule. */
   branch?: string;
@@ -24,12 +25,8 @@ interface GitFolderState {
 /** Set-up may add hooks, submodules and Git LFS objects to `.git`. They are kept for later commands. */
 export const KEPT_IN_GIT_FOLDER = ['.git/hooks', '.git/modules', '.git/lfs'];
 
-export async function writeCheckoutGitFolder(
-  clone: CheckoutRepository,
-  checkout: Checkout,
-  state: GitFolderState,
-): Promise<void> {
-  const { commit, branch, refs } = state;
+export async function writeCheckoutGitFolder(checkout: Checkout, state: GitFolderState): Promise<void> {
+  const { clone, commit, branch, refs } = state;
   const folder = join(checkout.root, '.git');
   await clearGitFolder(folder, checkout.installed);
   const { objectFolders: borrow, objectFormat } = clone;

@@ -2,7 +2,7 @@ import { mkdtempSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { getOrCreate } from '../../collections.ts';
 import { messageOf } from '../../errors.ts';
-import { type Environment, splitNul, withoutCredentials } from '../git.ts';
+import { splitNul, withoutCredentials } from '../git.ts';
 import { QUIET_FETCH, runRemoteGit, summarizeGitError } from '../remote.ts';
 import { createRepository, type Repository } from '../repository.ts';
 import { type CheckoutRepository, openCheckoutRepository } from './checkout-repository.ts';
@@ -43,12 +43,13 @@ const NOT_ON_DEFAULT_BRANCH =
 export function createSubmoduleFetcher(
   root: CheckoutRepository,
   access: SubmoduleAccess,
-  { env, notice }: { env: Environment; notice(message: string): void },
-): (tree: string) => Promise<Submodule[]> {
+  notice: (text: string) => void,
+) {
+  const { env, objectFormat } = root;
   const fetched = new Map<string, Promise<FetchedSubmodule>>();
   const downloads = new Map<string, Promise<Repository>>();
   const newRepository = (borrow: string[] = []): Repository =>
-    createRepository(mkdtempSync(join(root.folder, 'submodule-')), { env, borrow, objectFormat: root.objectFormat });
+    createRepository(mkdtempSync(join(root.folder, 'submodule-')), { env, borrow, objectFormat });
 
   /** Fetches all branches and tags once for each URL. Then fetches those of `commits` that are still missing. */
   async function download(url: string, commits: string[]): Promise<Repository> {
@@ -73,12 +74,11 @@ export function createSubmoduleFetcher(
     return repository;
   }
 
-  async function fetchSubmodule(
-    path: string,
-    url: string | Error,
-    commit: string,
-    pinned?: string,
-  ): Promise<FetchedSubmodule> {
+  /**
+   * `pinned` is the commit that the default branch records. `url` is unset if the default branch does not name the
+   * submodule, and then only a copy on this machine can be used.
+   */
+  async function fetchSubmodule(path: string, commit: string, url?: string, pinned?: string) {
     const open = async (repository: Repository, refs: CloneRefs): Promise<FetchedSubmodule> => {
       const defaultCommit = pinned && (await hasCommit(repository, pinned)) ? pinned : undefined;
       return { clone: await openCheckoutRepository(repository, defaultCommit), refs };
@@ -86,7 +86,7 @@ export function createSubmoduleFetcher(
     const local = await access.localCopy?.(path);
     const borrowing = local && newRepository(local.objectFolders);
     if (borrowing && (await hasCommit(borrowing, commit))) return open(borrowing, local.refs);
-    if (url instanceof Error) throw url;
+    if (url === undefined) throw new Error(NOT_ON_DEFAULT_BRANCH);
     const repository = await download(url, pinned ? [commit, pinned] : [commit]);
     if (await hasCommit(repository, commit)) return open(repository, { packed: await listRefs(repository.git) });
     throw new Error(`${withoutCredentials(url)} does not have the commit ${commit}. Push that commit.`);
@@ -111,9 +111,9 @@ export function createSubmoduleFetcher(
         if (parent.depth >= MAX_DEPTH) throw new Error(`It is nested more than ${MAX_DEPTH} levels deep.`);
         if (trusted && trusted.url !== requested.url)
           notice(`The new URL of the submodule ${fullPath} was not fetched. Only the default branch's URL is used.`);
-        const source = trusted?.url ?? new Error(NOT_ON_DEFAULT_BRANCH);
-        const { clone, refs } = await getOrCreate(fetched, `${commit} ${fullPath} ${trusted?.url}`, () =>
-          fetchSubmodule(fullPath, source, commit, pinned),
+        const key = `${commit} ${fullPath} ${trusted?.url}`;
+        const { clone, refs } = await getOrCreate(fetched, key, () =>
+          fetchSubmodule(fullPath, commit, trusted?.url, pinned),
         );
         const { url } = trusted ?? requested;
         const submodules = await submodulesOf({ clone, url, path: fullPath, depth: parent.depth + 1 }, commit);
@@ -125,7 +125,7 @@ export function createSubmoduleFetcher(
     return found;
   }
 
-  return (tree) => submodulesOf({ clone: root, url: access.baseUrl, path: '.', depth: 0 }, tree);
+  return (tree: string) => submodulesOf({ clone: root, url: access.baseUrl, path: '.', depth: 0 }, tree);
 }
 
 async function hasCommit({ git }: Repository, commit: string): Promise<boolean> {

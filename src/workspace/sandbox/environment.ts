@@ -89,11 +89,9 @@ export function buildEnvironment(
     (network && URL_VARIABLES.has(name.toUpperCase()) && !MAY_CONTAIN_CREDENTIALS.test(value));
 
   const defined = Object.entries(source).filter((entry): entry is [string, string] => entry[1] !== undefined);
-  const passed = [...toolchainVariables(source), ...pythonUserBase(source), ...defined.filter(isAllowed)].filter(
-    hasNoCredential,
-  );
+  const allowed = [...toolchainVariables(source), ...pythonUserBase(source), ...defined.filter(isAllowed)];
   return {
-    env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(passed) },
+    env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(allowed.filter(hasNoCredential)) },
     assignments: Object.entries(commandEnv).filter(hasNoCredential).map(toAssignment),
   };
 }

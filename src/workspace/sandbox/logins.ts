@@ -41,10 +41,8 @@ export function findRegistryLogins(
         logins.notices.push(`${hidden}, because it holds Sluice's own token or a model key. ${advice}`);
       } else {
         logins.files.push(path);
-        secrets.push(
-          ...secretsInEnvironment({ text }),
-          ...Array.from(text.matchAll(SECRET_SETTING), ([, value = '']) => value),
-        );
+        secrets.push(...secretsInEnvironment({ text }));
+        for (const [, value = ''] of text.matchAll(SECRET_SETTING)) secrets.push(value);
       }
     }
   }

@@ -3,21 +3,16 @@ const NEWLINE = 0x0a;
 
 export type StreamName = 'stdout' | 'stderr';
 
-interface OutputCollector {
-  /** Returns the total number of bytes that both streams have produced so far. */
-  add(stream: StreamName, chunk: Buffer): number;
-  finish(): { stdout: Buffer; log: string; fullLog: Buffer };
-}
-
 /** The streams are interleaved by whole lines, so that output on one stream cannot split a secret on the other. */
-export function collectOutput(): OutputCollector {
+export function collectOutput() {
   const stdout: Buffer[] = [];
   const unfinished: Record<StreamName, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
   const wholeLines: Buffer[] = [];
   let total = 0;
 
   return {
-    add(stream, chunk) {
+    /** Returns the total number of bytes that both streams have produced so far. */
+    add(stream: StreamName, chunk: Buffer): number {
       if (stream === 'stdout') stdout.push(chunk);
       const text = Buffer.concat([unfinished[stream], chunk]);
       const end = text.length > 2 * LOG_BYTES ? text.length : text.lastIndexOf(NEWLINE) + 1;
@@ -26,7 +21,7 @@ export function collectOutput(): OutputCollector {
       total += chunk.length;
       return total;
     },
-    finish() {
+    finish(): { stdout: Buffer; log: string; fullLog: Buffer } {
       const fullLog = Buffer.concat([...wholeLines, unfinished.stdout, unfinished.stderr]);
       return { stdout: Buffer.concat(stdout), log: logTail(fullLog), fullLog };
     },

@@ -9,7 +9,7 @@ import { capitalize } from '../../text/plain.ts';
 import { type CommandResult, type ShellCommand, toShellScript } from '../command.ts';
 import type { Environment } from '../git.ts';
 import { findBubblewrap, runIsolated } from './bubblewrap.ts';
-import { buildEnvironment, listWithheldVariables, pathsInEnvironment } from './environment.ts';
+import { buildEnvironment, listWithheldVariables } from './environment.ts';
 import { findRegistryLogins } from './logins.ts';
 import type { SandboxFolders } from './mounts.ts';
 import { canWatchProcesses } from './process-tree.ts';
@@ -62,16 +62,14 @@ export async function probeSandbox(env: Environment): Promise<{ works: true } | 
 /** Chooses between isolating commands, refusing them, and running them without isolation. */
 export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   const probe = await findBubblewrap(options.env);
-  debug('decision', probe.works ? 'Using bubblewrap' : `Not using bubblewrap: ${probe.reason}`, {
-    required: options.required,
-  });
+  const decision = probe.works ? 'Using bubblewrap' : `Not using bubblewrap: ${probe.reason}`;
+  debug('decision', decision, { required: options.required });
   const passed = { passEnv: options.settings.env, credentials: options.credentials };
   const { files, secrets, notices } = findRegistryLogins(options.env, { ...passed, showFiles: !options.fork });
   const withheldVariables = options.operatorEnv ? [] : listWithheldVariables(options.env, passed);
   const common = { secrets, withheldVariables, isolated: probe.works };
   if (probe.works) {
-    const paths = findVisiblePaths(options.env, pathsInEnvironment(options.env));
-    const bubblewrap = { program: probe.program, paths, hidden: options.hidden };
+    const bubblewrap = { program: probe.program, paths: findVisiblePaths(options.env), hidden: options.hidden };
     const run: Sandbox['run'] = async (command, folders, signal) => {
       const readable = [...folders.readable, ...files];
       return runIsolated(prepareCommand(command, options, signal), { ...folders, readable }, bubblewrap);

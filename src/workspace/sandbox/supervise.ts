@@ -1,6 +1,6 @@
 // Starts a command, collects its output and enforces its resource limits.
 
-import { type ChildProcess, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -14,14 +14,14 @@ import { maskInheritedDescriptors, openPipes } from './descriptors.ts';
 import { collectOutput, type StreamName } from './output.ts';
 import { type ProcessTree, watchProcessTree } from './process-tree.ts';
 
-type Limits = SandboxSettings['resource_limits'];
+type ResourceLimits = SandboxSettings['resource_limits'];
 
 /** A command that is ready to start, with or without isolation. */
 export interface PreparedCommand {
   argv: string[];
   env: Record<string, string>;
   network: boolean;
-  limits: Limits;
+  limits: ResourceLimits;
   /** A folder for Sluice's own short-lived files. */
   tempFolder: string;
   signal: AbortSignal;
@@ -101,20 +101,13 @@ export async function runSupervised(
   return { exitCode, ...output.finish(), status };
 }
 
-async function spawnCommand(
-  command: PreparedCommand,
-  { program, args, env, cwd }: WrapperProgram,
-): Promise<{ child: ChildProcess; pid: number; streams: Record<StreamName, Readable> }> {
+async function spawnCommand(command: PreparedCommand, { program, args, env, cwd }: WrapperProgram) {
   const pipes = await openPipes(command.tempFolder);
   try {
     const stdin = command.original.connect ? 'pipe' : 'ignore';
     const own = [stdin, pipes?.stdout.writer ?? 'pipe', pipes?.stderr.writer ?? 'pipe', 'pipe', 'pipe'] as const;
-    const child = spawn(program, [...args, ...command.argv], {
-      env,
-      cwd,
-      detached: true,
-      stdio: [...own, ...maskInheritedDescriptors(own.length)],
-    });
+    const stdio = [...own, ...maskInheritedDescriptors(own.length)];
+    const child = spawn(program, [...args, ...command.argv], { env, cwd, detached: true, stdio });
     if (child.pid === undefined) throw (await once(child, 'error'))[0];
     const reader = (name: StreamName): Readable => pipes?.[name].reader ?? (child[name] as Readable);
     return { child, pid: child.pid, streams: { stdout: reader('stdout'), stderr: reader('stderr') } };
@@ -134,11 +127,7 @@ async function spawnCommand(
  * Calls `stop` on abort, or when the command exceeds its limit on time, processes or memory. Returns a function that
  * stops watching.
  */
-function watchLimits(
-  { limits, signal }: PreparedCommand,
-  tree: ProcessTree,
-  stop: (reason: unknown) => void,
-): () => void {
+function watchLimits({ limits, signal }: PreparedCommand, tree: ProcessTree, stop: (reason: unknown) => void) {
   const { timeout_seconds, max_processes, max_memory_mb } = limits;
   const deadline = setTimeout(
     () => stop(limitError(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),
@@ -163,7 +152,7 @@ function watchLimits(
   };
 }
 
-function limitError(what: string, setting: keyof Limits): SluiceError {
+function limitError(what: string, setting: keyof ResourceLimits): SluiceError {
   return new LimitExceeded(
     setting === 'timeout_seconds' ? 'timeout' : 'refused',
     `The command ${what} and was ended. If it needs more, raise sandbox.resource_limits.${setting}.`,

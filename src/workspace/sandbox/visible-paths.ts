@@ -7,6 +7,7 @@ import { tryOr } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
 import type { Environment } from '../git.ts';
 import { DEFAULT_PATH } from '../system-programs.ts';
+import { pathsInEnvironment } from './environment.ts';
 import { isFolder, listFolder, realPaths, resolvePaths, type SymbolicLink } from './paths.ts';
 import { findToolchains } from './toolchains.ts';
 
@@ -53,15 +54,11 @@ export function findSystemPaths(): VisiblePaths {
   return { ...resolvePaths([...SYSTEM_PATHS, ...etc.map(({ name }) => `/etc/${name}`)]), masked: [] };
 }
 
-export function findVisiblePaths(
-  env: Environment,
-  fromEnv: { toolchains: string[]; certificates: string[] },
-): VisiblePaths {
+export function findVisiblePaths(env: Environment): VisiblePaths {
+  const fromEnv = pathsInEnvironment(env);
   const homes = realPaths([env.HOME ?? '', currentUser()?.homedir ?? '']);
-  const neverMounted = [
-    ...NEVER_MOUNTED,
-    ...homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name))),
-  ];
+  const inHomes = homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name)));
+  const mayBeMounted = (path: string) => ![...NEVER_MOUNTED, ...inHomes].some((folder) => isInside(folder, path));
   const programFolders = [
     ...(env.PATH ?? DEFAULT_PATH).split(':'),
     dirname(process.execPath),
@@ -74,10 +71,7 @@ export function findVisiblePaths(
   const maven = ['/etc/maven/settings.xml', ...prefixes.map((prefix) => join(prefix, 'conf/settings.xml'))];
   const system = findSystemPaths();
   return {
-    visible: [
-      ...system.visible,
-      ...tools.visible.filter((path) => !neverMounted.some((folder) => isInside(folder, path))),
-    ],
+    visible: [...system.visible, ...tools.visible.filter(mayBeMounted)],
     links: [...system.links, ...tools.links],
     masked: [
       ...homes,

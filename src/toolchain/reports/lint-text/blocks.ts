@@ -9,8 +9,8 @@ const MAX_MESSAGE_DISTANCE = 4;
 /** rustc, Clippy and Ruff print a message, and then `--> file:line:column`. */
 export const parseArrowBlocks: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
-    const [, written, number] = /^\s*--> (.+?):(?:cell \d+:)?(\d+):\d+$/.exec(line) ?? [];
-    const path = trackedPath(written);
+    const [, printed, number] = /^\s*--> (.+?):(?:cell \d+:)?(\d+):\d+$/.exec(line) ?? [];
+    const path = trackedPath(printed);
     if (!path) return [];
     const before = lines.slice(Math.max(index - MAX_MESSAGE_DISTANCE, 0), index);
     const heading = before.findLast((text) => /^\S/.test(text));
@@ -35,8 +35,8 @@ function markedMessage(lines: string[]): Pick<LintDiagnostic, 'severity' | 'mess
 /** Biome prints `file:line:column rule ━━━`, and then the message. */
 export const parseBiomeText: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
-    const [, written, number, rule] = /^(.+?)(?::(\d+):\d+)? ([a-z][\w/]*) +(?:[A-Z]+ +)*━+$/.exec(line) ?? [];
-    const path = trackedPath(written);
+    const [, printed, number, rule] = /^(.+?)(?::(\d+):\d+)? ([a-z][\w/]*) +(?:[A-Z]+ +)*━+$/.exec(line) ?? [];
+    const path = trackedPath(printed);
     if (!path || /^(internalError|deserialize|configuration)/.test(rule ?? '')) return [];
     if (rule === 'format') return [{ path, ...NOT_FORMATTED }];
     const marked = markedMessage(lines.slice(index + 1, index + MAX_MESSAGE_DISTANCE));
@@ -46,8 +46,8 @@ export const parseBiomeText: LintTextParser = ({ lines, trackedPath }) =>
 /** oxlint prints `× rule: message`, and then `╭─[file:line:column]`. */
 export const parseOxlintText: LintTextParser = ({ lines, trackedPath }) =>
   lines.flatMap((line, index): LintDiagnostic[] => {
-    const [, written, number] = /^\s*(?:╭─|,-)\[(.+):(\d+):\d+\]$/.exec(line) ?? [];
-    const path = trackedPath(written);
+    const [, printed, number] = /^\s*(?:╭─|,-)\[(.+):(\d+):\d+\]$/.exec(line) ?? [];
+    const path = trackedPath(printed);
     const marked = path && markedMessage(lines.slice(Math.max(index - MAX_MESSAGE_DISTANCE, 0), index).reverse());
     if (!marked) return [];
     const [, rule, message = marked.message] = /^([\w-]+\([^)]+\)): (.+)/.exec(marked.message) ?? [];

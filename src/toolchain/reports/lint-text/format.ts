@@ -11,7 +11,7 @@ interface LintText {
   /** The command's name followed by the lines. Parsers search it if the lines alone do not identify the format. */
   context: string;
   /** Returns the tracked file that a printed path refers to, if there is one. */
-  trackedPath(written: string | undefined): string | undefined;
+  trackedPath(printed: string | undefined): string | undefined;
 }
 
 /** Parses one kind of text output, and ignores all other lines. */
@@ -37,8 +37,8 @@ const MESSAGE_FORMATS = [
 ];
 
 /** oxlint writes `eslint(no-debugger)`, where ESLint writes `no-debugger`. */
-export function normalizeRuleName(written: string | undefined): string | undefined {
-  return written?.replace(/^eslint\((.+)\)$/, '$1').replace(/^(?:eslint-plugin-)?([\w-]+)\((.+)\)$/, '$1/$2');
+export function normalizeRuleName(printed: string | undefined): string | undefined {
+  return printed?.replace(/^eslint\((.+)\)$/, '$1').replace(/^(?:eslint-plugin-)?([\w-]+)\((.+)\)$/, '$1/$2');
 }
 
 /**

@@ -45,8 +45,8 @@ const TERMINAL_COMMAND = /\u001B\][^\u0007\u001B\n]*(?:\u0007|\u001B\\)/g;
 
 export async function readLintText(output: string, options: LintOutputOptions): Promise<LintDiagnostic[]> {
   const { name, root, directory = '.', files } = options;
-  const tree = await files.list();
-  const tracked = new Set(tree);
+  const allPaths = await files.list();
+  const tracked = new Set(allPaths);
   const lines = stripVTControlCharacters(output.replace(TERMINAL_COMMAND, ''))
     .replace(/^\uFEFF/, '')
     .replaceAll('\u00A0', ' ')
@@ -54,15 +54,15 @@ export async function readLintText(output: string, options: LintOutputOptions): 
     .map((line) => line.slice(0, MAX_LINE_LENGTH).trimEnd());
 
   const found = new Map<string, LintDiagnostic>();
-  for (const packageOutput of await splitLintOutput(lines, { root, directory, files })) {
+  for (const packageOutput of await splitLintOutput(lines, files, root, directory)) {
     const context = [name, ...packageOutput.lines].join('\n');
-    const resolve = createPathResolver(root, tree, packageOutput.directory);
-    const trackedPath = (written: string | undefined): string | undefined => {
-      if (!written) return undefined;
+    const resolve = createPathResolver(root, allPaths, packageOutput.directory);
+    const trackedPath = (printed: string | undefined): string | undefined => {
+      if (!printed) return undefined;
       // The command ran in this checkout, so an absolute path elsewhere belongs to a tool or a library.
-      if (/^(file:)?\//.test(written) && !written.includes(`${root}/`) && !written.includes(encodeURI(root)))
+      if (/^(file:)?\//.test(printed) && !printed.includes(`${root}/`) && !printed.includes(encodeURI(root)))
         return undefined;
-      const path = resolve(written);
+      const path = resolve(printed);
       return tracked.has(path) ? path : undefined;
     };
     const text = { lines: packageOutput.lines, context, trackedPath };

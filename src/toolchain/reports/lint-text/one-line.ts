@@ -33,8 +33,8 @@ export const parseOneLineFindings: LintTextParser = ({ lines, context, trackedPa
     const prefix = PREFIX.exec(line);
     const rest = line.slice(prefix?.[0].length);
     for (const pattern of POSITIONS) {
-      const { path: written, line: number, text, level } = pattern.exec(rest)?.groups ?? {};
-      const path = trackedPath(written);
+      const { path: printed, line: number, text, level } = pattern.exec(rest)?.groups ?? {};
+      const path = trackedPath(printed);
       if (!path || !text) continue;
       if (NOT_A_FINDING.test(text)) break;
       const message = text.replace(/ \(warning\)$/, '');

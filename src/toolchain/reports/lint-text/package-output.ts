@@ -26,17 +26,10 @@ const LABEL = /^\[(?!(?:error|warn|warning|info|ant:\w+)\])[\w:*-]+ *\](?: |$)/i
 /** npm, pnpm and Make print these lines to say which folder the following lines come from. */
 const BANNER = /^> (\S+)@\S* \S+(?: (\/.*))?$|^make(?:\[\d+\])?: Entering directory [`'](.*)'$/;
 
-interface PackageOutput {
-  directory: string;
-  lines: string[];
-}
-
-export async function splitLintOutput(
-  lines: string[],
-  { root, directory, files }: { root: string; directory: string; files: Files },
-): Promise<PackageOutput[]> {
+/** Groups the lines by the process that printed them. Each group has the `directory` that its paths start in. */
+export async function splitLintOutput(lines: string[], files: Files, root: string, directory: string) {
   const packages = await packageFolders(files, directory);
-  const outputs = new Map<string, PackageOutput>();
+  const outputs = new Map<string, { directory: string; lines: string[] }>();
   let current = directory;
   for (const whole of lines) {
     const label = LABEL.exec(whole)?.[0] ?? '';

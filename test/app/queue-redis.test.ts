@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { Queue } from 'bullmq';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
@@ -124,6 +125,82 @@ describe('the queue on Redis', () => {
     await redis.command('HSET', 'sluice:normal:rounds', 'current', '1500000', 'tenant:acme', '1500000');
     await queue.add(job(DELIVERY));
     expect((await openDashboard().getJob(DELIVERY)).priority).toBe(1);
+  });
+
+  it("does not let a late tenant's burst go first after an old job has started again", async () => {
+    const { open } = await createQueueFixture(redis);
+    const first = await open();
+    for (let number = 0; number < 30; number++) await first.add(job(`a${number}`));
+    const started: string[] = [];
+    first.process({
+      concurrency: 2,
+      async run({ id }, { signal }) {
+        started.push(id);
+        if (id === 'a0' || id === 'a20') await once(signal, 'abort');
+      },
+    });
+    await eventually(() => expect(started).toContain('a20'));
+    await first.close(0);
+
+    const second = await open();
+    const tenants: string[] = [];
+    second.process({
+      concurrency: 1,
+      async run({ id, tenant }) {
+        tenants.push(tenant);
+        if (id !== 'a0') return;
+        for (let number = 0; number < 15; number++) await second.add(job(`b${number}`, { tenant: 'late' }));
+      },
+    });
+    await untilEmpty(second);
+    expect(tenants.slice(0, 6)).toEqual(['acme', 'acme', 'acme', 'late', 'acme', 'late']);
+  });
+
+  it('passes the job of a worker that shuts down to an idle worker at once, even if another job is delayed', async () => {
+    const { open } = await createQueueFixture(redis);
+    const first = await open();
+    await openDashboard('urgent').add('later', {}, { delay: 3_600_000 });
+    await first.add(job('stop', { urgent: true }));
+    const started = latch();
+    first.process({
+      concurrency: 1,
+      async run(_job, { signal }) {
+        started.open();
+        await once(signal, 'abort');
+      },
+    });
+    await started.opened;
+    const resumed = latch();
+    (await open()).process({ concurrency: 1, run: async () => resumed.open() });
+    // With BullMQ's defaults, the second worker would now be asleep for ten seconds.
+    await setTimeout(1500);
+    await first.close(0);
+    const closedAt = Date.now();
+    await resumed.opened;
+    expect(Date.now() - closedAt).toBeLessThan(5000);
+  });
+
+  it.each([
+    ['completes a job that has succeeded', false, [1]],
+    ['counts no attempt for a job that it cannot demote', true, [1, 1, 1]],
+  ])('%s while Redis is out of memory', async (_name, urgent, expectedAttempts) => {
+    const { open, errors } = await createQueueFixture(redis);
+    const queue = await open({ maxAttempts: 1, lockMs: 2000 });
+    onTestFinished(() => redis.restart());
+    await queue.add(job('a', { urgent }));
+    const attempts: number[] = [];
+    queue.process({
+      concurrency: 1,
+      async run(taken, { attempt }) {
+        if (attempts.push(attempt) === 1) await redis.command('CONFIG', 'SET', 'maxmemory', '1');
+        return taken.urgent ? { delayMs: 0, demote: true } : undefined;
+      },
+    });
+    await eventually(async () => expect([attempts.length, (await queue.stats()).running]).toEqual([1, 0]));
+    await redis.command('CONFIG', 'SET', 'maxmemory', '0');
+    await untilEmpty(queue);
+    expect([attempts, await queue.listFailed()]).toEqual([expectedAttempts, []]);
+    expect(errors).toContainEqual(expect.stringContaining('OOM'));
   });
 
   it('refuses jobs while Redis is down, and continues after its restart', async () => {

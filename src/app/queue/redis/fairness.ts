@@ -20,12 +20,14 @@ local round = math.min(math.max(read('current'), read(ARGV[1])) + 1, ${PRIORITY_
 redis.call('HSET', KEYS[1], ARGV[1], round)
 return round`;
 
+const ADVANCE_ROUND = `redis.call('HSET', KEYS[1], 'current', math.max(redis.call('HGET', KEYS[1], 'current') or 0, ARGV[1]))`;
+
 /** Returns the priority for the tenant's next job. */
 export async function takeRound(redis: Redis, queue: Queue, tenant: string): Promise<number> {
   return Number(await redis.eval(TAKE_ROUND, 2, roundsKey(queue), queue.toKey('prioritized'), `tenant:${tenant}`));
 }
 
-/** Records that a job with this priority has started. */
-export async function setCurrentRound(redis: Redis, queue: Queue, priority: number): Promise<void> {
-  await redis.hset(roundsKey(queue), 'current', priority);
+/** Records that a job has started. The round never goes back, even if a job from an earlier round starts again. */
+export async function advanceRound(redis: Redis, queue: Queue, priority: number): Promise<void> {
+  await redis.eval(ADVANCE_ROUND, 1, roundsKey(queue), priority);
 }

@@ -83,7 +83,7 @@ export async function jobForDelivery(
  * Commands, pushes and closes do not wait for a free worker, because they may have to stop a run that is using one.
  * Merge groups and suite re-runs are urgent because they take only a moment. Of the labels, only `sluice:skip` is urgent.
  */
-function isUrgent(request: JobPayload['request']): boolean {
+export function isUrgent(request: JobPayload['request']): boolean {
   return request.kind !== 'pull' || request.cause !== 'label' || request.label?.toLowerCase() === LABELS.skip;
 }
 

@@ -17,12 +17,11 @@ import type { QueueJob } from './job.ts';
 import { jobTarget } from './job.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
 import { createErrorLogger, debugSinkFor } from './logging.ts';
+import { createPullEventLimiter, recheckLater } from './pull-events.ts';
 import type { Postponement } from './queue/queue.ts';
 import type { AppService } from './service.ts';
 import { prepareWorkFolder } from './work-folder.ts';
 
-/** The range of delays before a job looks again at a run whose lease another job owns. */
-const RECHECK_MS = { min: 2000, max: 60_000 };
 const RATE_LIMIT_DELAY_MS = 5 * 60_000;
 
 /** Runs jobs from the queue until the service drains. */
@@ -36,6 +35,7 @@ export async function startWorker(service: AppService): Promise<void> {
     );
   }
   const workFolder = await prepareWorkFolder(settings.queue.dataDir);
+  const limitPullEvents = createPullEventLimiter();
 
   /** Gives `action` its own logger and redactor, which the debug log then uses too. */
   function withAttempt<Result>(job: QueueJob, signal: AbortSignal, action: (attempt: JobAttempt) => Result): Result {
@@ -53,29 +53,29 @@ export async function startWorker(service: AppService): Promise<void> {
     return withDebugLog(debugSinkFor(jobLog, redactor), () => action(attempt));
   }
 
+  async function runAttempt(attempt: JobAttempt, number: number): Promise<Postponement | undefined> {
+    const { log, signal } = attempt;
+    try {
+      const postponement = await limitPullEvents(attempt.job, () => handleJob(attempt));
+      if (signal.aborted) log.info('Returned the job to the queue');
+      else log.info(postponement ? 'Queued the rest of the job' : 'Finished the job');
+      return postponement;
+    } catch (error) {
+      const { kind, message } = toFailure(error);
+      attempt.logError('warn', error, '', { attempt: number, kind });
+      if (kind === 'rate_limit') return { delayMs: RATE_LIMIT_DELAY_MS };
+      // The queue stores this message, so it must not contain secrets.
+      if (isWorthRetrying(error)) throw new SluiceError(kind, attempt.redactor.redact(message));
+      log.info('Finished the job');
+      return undefined;
+    }
+  }
+
   queue.process({
     concurrency: settings.concurrency,
     run: (job, { attempt: number, signal }) => withAttempt(job, signal, (attempt) => runAttempt(attempt, number)),
     onGiveUp: (job, { error, signal }) => withAttempt(job, signal, (attempt) => reportGivenUp(attempt, error)),
   });
-}
-
-async function runAttempt(attempt: JobAttempt, number: number): Promise<Postponement | undefined> {
-  const { log, signal } = attempt;
-  try {
-    const postponement = await handleJob(attempt);
-    if (signal.aborted) log.info('Returned the job to the queue');
-    else log.info(postponement ? 'Queued the rest of the job' : 'Finished the job');
-    return postponement;
-  } catch (error) {
-    const { kind, message } = toFailure(error);
-    attempt.logError('warn', error, '', { attempt: number, kind });
-    if (kind === 'rate_limit') return { delayMs: RATE_LIMIT_DELAY_MS };
-    // The queue stores this message, so it must not contain secrets.
-    if (isWorthRetrying(error)) throw new SluiceError(kind, attempt.redactor.redact(message));
-    log.info('Finished the job');
-    return undefined;
-  }
 }
 
 /** Only a change in the repository fixes a usage or configuration error, and that change sends its own webhook. */
@@ -85,7 +85,7 @@ function isWorthRetrying(error: unknown): boolean {
 
 async function handleJob(attempt: JobAttempt): Promise<Postponement | undefined> {
   const { service, job, log } = attempt;
-  const { request, receivedAt } = job.work;
+  const { request } = job.work;
   // A wrong APP_ID also gives a 404. This call fails first, so that it is not mistaken for a removed installation.
   await service.identity.fetchLogin();
   const connection = await connectToRepository(attempt, RUN_PERMISSIONS).catch((error: unknown) => {
@@ -102,10 +102,7 @@ async function handleJob(attempt: JobAttempt): Promise<Postponement | undefined>
   );
   if (!pending) return undefined;
   // An urgent job only records its request. It continues as a normal job, which may run nodes.
-  if (job.urgent) return { delayMs: 0, demote: true };
-  // Another job owns the run's lease. The longer this job has waited, the less often it checks.
-  const delayMs = Math.ceil((Date.now() - receivedAt) / 4);
-  return { delayMs: Math.min(Math.max(delayMs, RECHECK_MS.min), RECHECK_MS.max) };
+  return job.urgent ? { delayMs: 0, demote: true } : recheckLater(job);
 }
 
 /** Handles the request in this process, or passes it to the repository's workflow if `runner: actions` is set. */

@@ -11,7 +11,7 @@ const INTRODUCTION = `# Node types
 <!-- Written by scripts/node-reference.js from the schemas in src/nodes/. Edit those, then run it. -->
 
 A node's \`type\` is one of the types below, and its \`config\` takes that type's keys. \`sluice validate\` rejects any other
-key, and warns about a key that has no effect. If no model is named, a type that requires a model fails, and a type whose
+key, and warns about a key that has no effect. If no model is configured, a type that requires a model fails, and a type whose
 model is optional does the part of its work that needs no model.`;
 
 const GENERATED_FILES = `## How generated files are checked

@@ -45,7 +45,8 @@ export function messageOf(error: unknown): string {
 /** A `Failure` has no stack, so the stack of an unexpected error is logged here. */
 export function toFailure(error: unknown): Failure {
   if (error instanceof SluiceError) return { kind: error.kind, message: error.message };
-  logUnexpectedError(error);
+  // Stopping a run aborts its nodes, which is not a bug.
+  if (!(error instanceof Error && error.name === 'AbortError')) logUnexpectedError(error);
   return { kind: 'internal', message: `Unexpected error: ${messageOf(error)}. Please report this to Sluice.` };
 }
 

@@ -28,7 +28,20 @@ export interface ActionJob {
 }
 
 /** The Action's inputs, validated. action/action.yml describes each of them. */
-type ActionInputs = ReturnType<typeof readActionInputs>;
+interface ActionInputs {
+  token: string;
+  model?: string;
+  pipeline?: string;
+  pull?: number;
+  params: Record<string, ParamValue>;
+  dryRun: boolean;
+  command: string;
+  stateKeys: string[];
+  appUrl?: string;
+  appLogin: string;
+  intent?: string;
+  cacheFolder?: string;
+}
 
 /** Read from the runner's environment. The addresses have no defaults, so an Enterprise Server job never calls github.com. */
 export interface WorkflowRun {
@@ -44,7 +57,7 @@ export interface WorkflowRun {
 
 const HTTPS_OR_LOCALHOST = /^(https:\/\/|http:\/\/(localhost|127\.0\.0\.1)(:\d+)?(\/|$))/;
 
-export function readActionInputs(env: Environment) {
+export function readActionInputs(env: Environment): ActionInputs {
   const optional = (name: string): string | undefined => getInput(name) || undefined;
   const token = optional('github-token');
   if (!token) throw usageError('The input github-token is empty. Leave it out, or give it a token.');

@@ -45,7 +45,11 @@ export async function runToolCalls(
   return { role: 'tool', content };
 }
 
-async function runToolCall(access: ModelAccess, tools: ModelTool[], call: SdkToolCall) {
+async function runToolCall(
+  access: ModelAccess,
+  tools: ModelTool[],
+  call: SdkToolCall,
+): Promise<{ failed: boolean; text: string }> {
   try {
     return { failed: false, text: await invokeTool(tools, call) };
   } catch (error) {

@@ -83,7 +83,19 @@ export async function findRelatedCode(
   return found;
 }
 
-function createGroupFileReader(files: Files, group: readonly FileSection[], isAllowed: (path: string) => boolean) {
+/** Reads the files in which references for one group are looked up. */
+interface GroupFileReader {
+  /** Returns undefined if the file is excluded, is too large, or would exceed the group's limit on opened files. */
+  open(path: string): Promise<FileSyntax | undefined>;
+  /** Whether the group shows this line already. */
+  isShown(location: LineLocation): boolean;
+}
+
+function createGroupFileReader(
+  files: Files,
+  group: readonly FileSection[],
+  isAllowed: (path: string) => boolean,
+): GroupFileReader {
   const opened = new Map<string, FileSyntax | undefined>();
   return {
     async open(path: string) {

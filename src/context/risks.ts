@@ -95,7 +95,12 @@ interface DiffSide {
 }
 
 /** Returns those of the `wanted` risks that the change to one file has. */
-export async function findFileRisks(path: string, now: DiffSide, before: DiffSide, wanted: ChangeRisk[]) {
+export async function findFileRisks(
+  path: string,
+  now: DiffSide,
+  before: DiffSide,
+  wanted: ChangeRisk[],
+): Promise<ChangeRisk[]> {
   const found = new Set<ChangeRisk>();
   const patterns = RISK_PATTERNS.filter(({ risk }) => wanted.includes(risk));
   // Removed lines are checked too, because removing a check is as risky as adding one.

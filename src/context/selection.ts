@@ -50,7 +50,11 @@ export function selectFiles({ change, files, ignore }: SelectionInput): Promise<
 }
 
 /** Applies the rules of `selectFiles` to files that are reviewed whole. */
-export function selectPaths({ files, paths, ignore }: Omit<SelectionInput, 'change'> & { paths: string[] }) {
+export function selectPaths({
+  files,
+  paths,
+  ignore,
+}: Omit<SelectionInput, 'change'> & { paths: string[] }): Promise<FileSelection<string>> {
   return select(
     paths,
     async (path) => reasonToSkipPath(path, ignore) ?? screenWholeFile(await readFileLines(files, path)),
@@ -79,7 +83,7 @@ export function removedLines({ hunks }: ChangedFile): number[] {
 async function select<Item extends string | ChangedFile>(
   items: Item[],
   screen: (item: Item) => Promise<FileScreening>,
-) {
+): Promise<FileSelection<Item>> {
   const selection: FileSelection<Item> = { selected: [], leftOut: [] };
   for (const item of items) {
     const screening = await screen(item);

@@ -119,7 +119,11 @@ export function findDeclarations(files: Files, names: readonly string[]): Promis
   return searchNames(files, names, (anyName) => `${keyword}(${anyName})${NON_WORD}|${method}(${anyName})[(<].*[{(]$`);
 }
 
-async function searchNames(files: Files, names: readonly string[], patternOf: (anyName: string) => string) {
+async function searchNames(
+  files: Files,
+  names: readonly string[],
+  patternOf: (anyName: string) => string,
+): Promise<LocationsByName> {
   const found = new Map<string, LineLocation[]>();
   const batches = packIntoBatches(new Set(names), NAMES_PER_SEARCH, () => 1);
   for (let search = 0; search < MAX_SEARCHES; search++) {

@@ -119,7 +119,10 @@ const loadTreeSitter = lazy(async () => {
 });
 
 /** Returns undefined if the text is too large or takes too many steps to parse. The parse tree is freed afterwards. */
-async function parseSource(language: LanguageSyntax, text: string) {
+async function parseSource(
+  language: LanguageSyntax,
+  text: string,
+): Promise<{ definitions: CodeDefinition[]; code: string[] } | undefined> {
   if (text.length > MAX_PARSED_CHARACTERS) return undefined;
   const parser = await getOrCreate(parsers, language.grammar, () => loadParser(language.grammar));
   // The limit is in steps and not in time, so that a busy machine gives the same result. Real code needs a tenth of it.

@@ -50,7 +50,7 @@ async function attemptOnce(node: NodeState, execute: NodeExecutor, outerSignal: 
     return await execute(node, signal);
   } catch (error) {
     if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
-    debugError(`running node ${node.id}`, error);
+    if (!signal.aborted) debugError(`running node ${node.id}`, error);
     return failedResult(toFailure(signal.aborted ? signal.reason : error));
   } finally {
     release();

@@ -111,7 +111,10 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
     } else if (outcome.status !== 'waiting') {
       endNode(node, outcome);
     } else if ('gate' in outcome) {
-      debug('decision', `Node ${node.id} waits for approval`, { reasons: outcome.gate.reasons });
+      debug('decision', `Node ${node.id} waits for approval`, {
+        digest: outcome.gate.digest,
+        reasons: outcome.gate.reasons,
+      });
       journal.append({ type: 'gate_opened', node: node.id, gate: outcome.gate });
     } else {
       journal.append({ type: 'budget_limit_reached', node: node.id, budgetLimit: outcome.budgetLimit });

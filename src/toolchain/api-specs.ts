@@ -30,7 +30,7 @@ export async function validateApiSpec(
   }
 }
 
-function openApiFormat(version: string) {
+function openApiFormat(version: string): { name: string; file: string; count: (text: string) => Promise<number> } {
   const count = (text: string) => countOpenApiOperations(text, version);
   return { name: `OpenAPI ${version}`, file: 'api-spec.yaml', count };
 }

@@ -100,7 +100,12 @@ export function openCheckoutPool(options: {
   const newCheckout = (): Checkout => createCheckout(join(parent, String(++count)), origin?.name ?? 'repo');
 
   /** Checks out a tree and returns a function that runs commands on it. The first command fetches the history. */
-  async function prepareCheckout(checkout: Checkout, mountPath: string, tree: string, commit: string) {
+  async function prepareCheckout(
+    checkout: Checkout,
+    mountPath: string,
+    tree: string,
+    commit: string,
+  ): Promise<(command: ShellCommand, signal: AbortSignal) => Promise<CommandResult>> {
     const { clone, fetch, addGitFolders } = await fullClone();
     await Promise.all([checkOutTree(clone, checkout, tree), removeFolder(checkout.scratch)]);
     mkdirSync(checkout.scratch);
@@ -184,6 +189,12 @@ export function openCheckoutPool(options: {
   };
 }
 
+interface CommandRunner {
+  run(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult>;
+  /** Ends the commands that are still running, and saves the caches for the next run. */
+  close(): Promise<void>;
+}
+
 /** Returns a runner for the commands of one run. They share a home folder, which contains the package caches. */
 function openCommandRunner(options: {
   /** The home folder is created here if there is no cache. */
@@ -191,7 +202,7 @@ function openCommandRunner(options: {
   cache?: CacheScope;
   sandbox(): Promise<Sandbox>;
   notice(message: string): void;
-}) {
+}): CommandRunner {
   const closing = new AbortController();
   const running = new Set<Promise<CommandResult>>();
   let cache: PackageCache | undefined;
@@ -207,7 +218,11 @@ function openCommandRunner(options: {
     return home;
   });
 
-  async function start(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal) {
+  async function start(
+    command: ShellCommand,
+    folders: Omit<SandboxFolders, 'home'>,
+    signal: AbortSignal,
+  ): Promise<CommandResult> {
     closing.signal.throwIfAborted();
     const sandbox = await options.sandbox();
     const home = await openHome();

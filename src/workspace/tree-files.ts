@@ -55,7 +55,12 @@ export async function listTree(git: Git, args: string[]): Promise<SizedEntry[]> 
 /**
  * Stops the search after `limit` matches or 20 seconds, because a model's pattern can match everything or never finish.
  */
-async function searchTree(git: Git, tree: string, pattern: string, options: { under?: string; limit: number }) {
+async function searchTree(
+  git: Git,
+  tree: string,
+  pattern: string,
+  options: { under?: string; limit: number },
+): Promise<{ path: string; line: number; text: string }[]> {
   const { under, limit } = options;
   const pathspecs = under ? [`:(top)${under}`] : [];
   const child = git.start(['grep', '-z', '-n', '-I', '-E', '-e', pattern, tree, '--', ...pathspecs]);
@@ -134,7 +139,11 @@ export function openDraft(
   };
 }
 
-function reasonNotWritable(path: string, content: Buffer | null, existing: ReadonlyMap<string, TreeEntry>) {
+function reasonNotWritable(
+  path: string,
+  content: Buffer | null,
+  existing: ReadonlyMap<string, TreeEntry>,
+): string | undefined {
   const entry = existing.get(path);
   if (entry) return isRegular(entry) ? undefined : 'it is a link or a submodule';
   if (!content) return 'it does not exist';

@@ -32,7 +32,7 @@ interface RunOptions extends ExecuteOptions {
 /** Builds the handler of a command that takes one positional argument, or one list of words. */
 function handlerFor<Argument = string | undefined>(
   toCommand: (argument: Argument, options: RunOptions) => UserCommand,
-) {
+): (argument: Argument, options: RunOptions, context: CliContext) => Promise<number> {
   return (argument: Argument, options: RunOptions, context: CliContext): Promise<number> =>
     executeUserCommand(toCommand(argument, options), options, context);
 }

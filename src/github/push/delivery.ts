@@ -17,7 +17,7 @@ import { DEPENDABOT } from '../read/pull-request.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { annotatePullRequest, openPullRequest } from './pull-request.ts';
 
-type Fix = { tree: string; message: string };
+type FixToPush = { tree: string; message: string };
 
 const SIGNATURE_REQUIRED = /verified signatures|must be signed/i;
 const MAX_PUSH_ATTEMPTS = 4;
@@ -36,7 +36,11 @@ export function createGitHubDelivery(
    * Commits the fix on top of the run's head, and moves `branch` from `expectedTip` to that commit. An empty
    * `expectedTip` means that the branch must not exist. Returns the commit, or undefined if someone else moved the branch.
    */
-  async function pushCommit(branch: string, expectedTip: string, { tree, message }: Fix): Promise<string | undefined> {
+  async function pushCommit(
+    branch: string,
+    expectedTip: string,
+    { tree, message }: FixToPush,
+  ): Promise<string | undefined> {
     const localCommit = await commitTree(repository, { tree, parent: head, message, author: client.committer });
     let expected = expectedTip;
     let signed = sign;
@@ -121,7 +125,7 @@ type SignedPushResult = PushResult & { commit?: string };
 async function createSignedCommit(
   { octokit, repo }: RepositoryClient,
   { git, blobs }: Repository,
-  { branch, head, tree, message }: Fix & { branch: string; head: string },
+  { branch, head, tree, message }: FixToPush & { branch: string; head: string },
 ): Promise<SignedPushResult> {
   const { files } = await readChange(git, head, tree, { renames: false });
   const written = files.filter((file) => file.status !== 'deleted');

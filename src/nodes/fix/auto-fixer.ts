@@ -105,7 +105,10 @@ async function collectSuppliedFixes(context: NodeContext, findings: Finding[]): 
 }
 
 /** Keeps each candidate that can be applied together with those before it, and reports the others as skipped. */
-async function selectCompatibleFixes(context: NodeContext<{ max_files: number }>, candidates: FixCandidate[]) {
+async function selectCompatibleFixes(
+  context: NodeContext<{ max_files: number }>,
+  candidates: FixCandidate[],
+): Promise<FixCandidate[]> {
   const { config, configuration, files } = context;
   const selected: FixCandidate[] = [];
 

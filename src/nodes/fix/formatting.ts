@@ -21,7 +21,11 @@ export async function listDifferingPaths({ workspace }: RepositoryAccess, from: 
  * Runs each formatter on the result of the previous one. Returns the final tree, the paths that each formatter changed,
  * and the formatters that failed. The tree does not include the edits of a formatter that failed.
  */
-export async function formatTree(context: CommandContext, startTree: string, formatters: Formatter[]) {
+export async function formatTree(
+  context: CommandContext,
+  startTree: string,
+  formatters: Formatter[],
+): Promise<{ tree: string; changedPaths: Map<Formatter, string[]>; failures: Map<Formatter, FormatterFailure> }> {
   const changedPaths = new Map<Formatter, string[]>();
   const failures = new Map<Formatter, FormatterFailure>();
   let tree = startTree;
@@ -120,7 +124,12 @@ function restrictTo(formatters: Formatter[], files: ChangedFile[]): Formatter[] 
 /**
  * Formats `tree` and returns the paths in which the result differs from `expected`, or undefined if formatting fails.
  */
-async function compareFormatted(context: FormatContext, tree: string, formatters: Formatter[], expected = tree) {
+async function compareFormatted(
+  context: FormatContext,
+  tree: string,
+  formatters: Formatter[],
+  expected = tree,
+): Promise<Set<string> | undefined> {
   try {
     const result = await formatTree(context, tree, formatters);
     return result.failures.size > 0 ? undefined : new Set(await listDifferingPaths(context, expected, result.tree));

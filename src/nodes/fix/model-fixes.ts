@@ -52,7 +52,11 @@ const EXCERPT_CONTEXT_LINES = 40;
  * Returns fixes that apply to the node's tree. If a fix's edits do not apply, the model is asked for it once more.
  * If they still do not apply, the fix is reported as skipped.
  */
-export async function fixWithModel(context: ModelContext, findings: Finding[], mode: keyof typeof MODE_PROMPTS) {
+export async function fixWithModel(
+  context: ModelContext,
+  findings: Finding[],
+  mode: keyof typeof MODE_PROMPTS,
+): Promise<FixCandidate[]> {
   const { files } = context;
   const paths = findings.map(({ path }) => path);
   const system = paragraphs(SYSTEM_PROMPT, MODE_PROMPTS[mode], await readGuidance(context, paths));

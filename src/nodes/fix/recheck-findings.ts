@@ -51,7 +51,11 @@ export async function findFixedFindings(context: CommandContext, edited: string,
  * Runs each engine that reported one of `findings`, and returns its findings by its name. An engine that fails is left
  * out.
  */
-async function rerunEngines(context: CommandContext, tree: string, findings: Finding[]) {
+async function rerunEngines(
+  context: CommandContext,
+  tree: string,
+  findings: Finding[],
+): Promise<Map<string | undefined, RawFinding[]>> {
   const results = new Map<string | undefined, RawFinding[]>();
   if (findings.length === 0) return results;
   const engines = new Set(findings.flatMap(findingSources).map(({ engine }) => engine));

@@ -40,7 +40,10 @@ const CATEGORY_RULES = [
 ];
 
 /** Returns the entries, newest first. `start` describes the start of the range, for messages. */
-export async function readChangelogEntries(workspace: Workspace, { since, source }: ChangelogRange) {
+export async function readChangelogEntries(
+  workspace: Workspace,
+  { since, source }: ChangelogRange,
+): Promise<{ entries: ChangelogEntry[]; internalCount: number; start: string; url?: string }> {
   const { repository, head } = workspace;
   const { tags, url } = await workspace.history();
   const { start, rangeArgs } = await findRangeStart(workspace, since, tags);
@@ -61,7 +64,11 @@ export async function readChangelogEntries(workspace: Workspace, { since, source
 }
 
 /** Returns a description of where the range starts, and the arguments that limit `git log` to the range. */
-async function findRangeStart({ repository: { git }, head }: Workspace, since: string, tags: Map<string, string>) {
+async function findRangeStart(
+  { repository: { git }, head }: Workspace,
+  since: string,
+  tags: Map<string, string>,
+): Promise<{ start: string; rangeArgs: string[] }> {
   if (/^\d{4}-\d\d-\d\d$/.test(since)) return { start: since, rangeArgs: [`--since=${since}T00:00:00Z`] };
   if (since !== 'last-tag' && since !== 'last-release') {
     const object = tags.get(since) ?? (/^[\da-f]{7,64}$/.test(since) ? since : undefined);

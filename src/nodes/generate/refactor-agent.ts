@@ -14,6 +14,7 @@ import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
 import { findPipelineSuite } from '../test/test-suite.ts';
+import type { FailedValidation } from './shared/generate-edit.ts';
 import { type DraftChange, generateEdit } from './shared/generate-edit.ts';
 import { checkForWeakenedTests, checkTestsPass, runBaselineTests } from './shared/test-checks.ts';
 
@@ -100,7 +101,10 @@ async function findFilesInScope(context: NodeContext<RefactorConfig>): Promise<s
   return (await listSourceFiles(context)).filter((path) => folders.has(posix.dirname(path)));
 }
 
-async function checkRefactorLimits({ change, before, after }: DraftChange, config: RefactorConfig) {
+async function checkRefactorLimits(
+  { change, before, after }: DraftChange,
+  config: RefactorConfig,
+): Promise<FailedValidation | undefined> {
   const maxHunks = config.max_changes_per_file;
   for (const { path, previousPath = path, hunks } of change.files) {
     if (hunks.length > maxHunks)

@@ -111,7 +111,11 @@ export const testGenerator = defineNode({
 });
 
 /** Returns the files below the coverage target, least covered first. */
-async function findUncoveredFiles(context: NodeContext<GeneratorConfig>, sources: string[], baseline?: TestSuiteRun) {
+async function findUncoveredFiles(
+  context: NodeContext<GeneratorConfig>,
+  sources: string[],
+  baseline?: TestSuiteRun,
+): Promise<string[]> {
   const coverageByFile = baseline?.run?.coverageByFile;
   if (coverageByFile) {
     const coverageOf = (path: string): number => coverageByFile.get(path) ?? 0;

@@ -11,6 +11,7 @@ import { booleanKey, enumKey, integerKey, keysOf, stringKey, stringListKey } fro
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
+import type { FailedValidation } from './shared/generate-edit.ts';
 import { type DraftChange, generateEdit, type OutputValidation, scopeOfPaths } from './shared/generate-edit.ts';
 import { checkForWeakenedTests } from './shared/test-checks.ts';
 
@@ -75,7 +76,7 @@ export const typeMigrator = defineNode({
     const targets = batch.map(renamed);
     const importsOfBatch = imports.filter(({ from, to }) => batch.includes(to) && !batch.includes(from));
 
-    function compile(tree: string, paths: string[]) {
+    function compile(tree: string, paths: string[]): ReturnType<typeof runTypeCheck> {
       const options = { paths, strict: config.strict_mode };
       return context.withFolder((folder) => runTypeCheck(folder, context.workspace.files(tree), options), { tree });
     }
@@ -151,7 +152,10 @@ async function renameFiles(context: EditContext<MigratorConfig>, oldPaths: Map<s
 }
 
 /** Rejects edits that silence the compiler. `oldPaths` maps each migrated file to its path before the rename. */
-async function checkForSuppressions({ paths, before, after }: DraftChange, oldPaths: Map<string, string>) {
+async function checkForSuppressions(
+  { paths, before, after }: DraftChange,
+  oldPaths: Map<string, string>,
+): Promise<FailedValidation | undefined> {
   if ((await before.read('tsconfig.json')) && !(await after.read('tsconfig.json')))
     return { problem: 'it deletes tsconfig.json' };
   for (const path of paths) {

@@ -36,7 +36,13 @@ import {
 const ASSESSMENT_ID_PREFIX = 'lint commands in ';
 
 /** Returns a function that lints one project on one tree, and compares the result with the baseline. */
-export function createLintAssessor(context: CommandContext) {
+export function createLintAssessor(
+  context: CommandContext,
+): (
+  tree: string,
+  project: Project,
+  baseline: BaselineTree | undefined,
+) => Promise<{ assessments: Assessment[]; findings: RawFinding[] }> {
   const { workspace } = context;
   const runWithBaseline = createBaselineRunner<LintRun, LintBaseline>(context, {
     phase: 'lint',
@@ -88,7 +94,9 @@ export function createLintAssessor(context: CommandContext) {
 /**
  * Returns a function that lints a patched tree. It runs only the lint commands that another node of this run has run.
  */
-export function createPatchLinter(context: CommandContext) {
+export function createPatchLinter(
+  context: CommandContext,
+): (tree: string, baseline?: BaselineTree | undefined) => Promise<Assessment[]> {
   const assess = createLintAssessor(context);
   return async (tree: string, baseline?: BaselineTree): Promise<Assessment[]> => {
     const earlier = listNodes(context.run).flatMap(({ result }) => result?.assessments ?? []);
@@ -197,7 +205,10 @@ function compareLintRun(run: LintRun, { classified, baselines, phrase }: LintCom
  * Returns the new findings that can make the command fail. If there are old errors, a new warning is not the cause,
  * unless the command fails on warnings. Python's linters, whose rules look like `E501`, fail on every finding.
  */
-function findNewErrors({ definition, script }: ProjectCommand, { added, old, edited }: ClassifiedFindings) {
+function findNewErrors(
+  { definition, script }: ProjectCommand,
+  { added, old, edited }: ClassifiedFindings,
+): RawFinding[] {
   const failsOnWarnings = /max-warnings|(deny|error-on|fail-on)[- =]warn|-D ?warnings/.test(definition ?? script);
   const hasOldErrors = [...old, ...edited].some(({ severity }) => severity === 'high');
   if (failsOnWarnings || !hasOldErrors) return added;

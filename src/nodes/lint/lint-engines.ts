@@ -5,6 +5,7 @@ import pLimit from 'p-limit';
 import { getOrCreate } from '../../collections.ts';
 import type { Assessment } from '../../engine/assessment.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
+import type { Omission } from '../../engine/result.ts';
 import { SluiceError } from '../../errors.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import { findLinters, isLinterAffected } from '../../toolchain/linters/find.ts';
@@ -106,7 +107,10 @@ function isSame(a: RawFinding, b: RawFinding): boolean {
 /** The path that a linter gives to a finding about the project as a whole. */
 const NO_FILE = '.';
 
-export async function findLintersInTree(context: NodeContext, tree: string) {
+export async function findLintersInTree(
+  context: NodeContext,
+  tree: string,
+): Promise<{ linters: Linter[]; skipped: Omission[] }> {
   const { all: projects } = await context.findProjects(tree);
   return findLinters(context.workspace.files(tree), { projects, analyzers: context.configuration.analyzers });
 }
@@ -183,7 +187,7 @@ async function findTrackedFindings(context: CommandContext, linter: Linter, tree
 }
 
 /** Fails a change that removes a linter from a project, unless another linter or a lint command replaces it. */
-async function assessRemovedLinters(context: NodeContext, tree: string, baseline: BaselineTree) {
+async function assessRemovedLinters(context: NodeContext, tree: string, baseline: BaselineTree): Promise<Assessment[]> {
   const { linters: before } = await findLintersInTree(context, baseline.tree);
   const { linters: after } = await findLintersInTree(context, tree);
   const { all: projects } = await context.findProjects(tree);

@@ -3,6 +3,7 @@
 import { groupBy, unique } from '../../collections.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { hashJson } from '../../hash.ts';
+import type { DiffHunk } from '../../workspace/change.ts';
 import { type ChangedFile, changesLines, oldLineNumber, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
@@ -45,7 +46,11 @@ export async function toBaselineFindings(files: Files, findings: readonly RawFin
 }
 
 /** Returns the files that differ between two trees or commits, by path. */
-export async function readChangedFiles(workspace: Workspace, from: string, to: string) {
+export async function readChangedFiles(
+  workspace: Workspace,
+  from: string,
+  to: string,
+): Promise<Map<string, ChangedFile>> {
   const { files } = await readChange(workspace.repository.git, from, to === workspace.headTree ? workspace.head : to);
   return new Map(files.map((file) => [file.path, file]));
 }
@@ -66,7 +71,7 @@ const isInSameHunk: FindingMatcher = ({ line, file }, known) => {
 const isOnFixedLine: FindingMatcher = ({ line, file }, known) =>
   line === known.line && !findHunkByOldLine(file, known.line);
 
-function findHunkByOldLine(file: ChangedFile | undefined, line: number) {
+function findHunkByOldLine(file: ChangedFile | undefined, line: number): DiffHunk | undefined {
   return file?.hunks.find(({ oldStart, oldCount }) => oldStart <= line && line < oldStart + oldCount);
 }
 

@@ -6,7 +6,6 @@ import { type Gate, type GateState, isGateApproved } from '../../engine/gate.ts'
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
 import { getNode } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
-import { debug } from '../../log.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { listRecentCommits } from '../../workspace/history.ts';
@@ -67,7 +66,6 @@ export async function requestApproval(context: NodeContext, rules: GateRules, re
   if (gate && isGateApproved(gate))
     return { status: 'success', summary: `Approved by ${gate.approvals.join(', ')}`, approved: digest };
   const patch = tree === workspace.headTree ? undefined : await workspace.patch(tree);
-  debug('decision', `${node.id} waits for approval`, { digest, reasons });
   return { status: 'waiting', gate: { ...rules, digest, patch, reasons } };
 }
 

@@ -193,7 +193,7 @@ function findStructuralProblems(imports: readonly FileImport[], sizes: Map<strin
 }
 
 /** Returns each import that closes a cycle. This is a depth-first search that follows each import once. */
-function findImportCycles(imports: readonly FileImport[]) {
+function findImportCycles(imports: readonly FileImport[]): (FileImport & { cycle: string[] })[] {
   const strongImports = imports.filter(({ weak }) => !weak);
   const unvisited = groupBy(strongImports, ({ from }) => from);
   const found: (FileImport & { cycle: string[] })[] = [];

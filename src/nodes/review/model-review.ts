@@ -120,7 +120,11 @@ function cacheKey({ context, model: { model }, system, verify }: ModelReviewer, 
   return hashJson([model.provider, model.id, context.config.temperature, system, verify, path, digest], 24);
 }
 
-async function cacheReview(reviewer: ModelReviewer, sections: readonly FileSection[], review: GroupReview) {
+async function cacheReview(
+  reviewer: ModelReviewer,
+  sections: readonly FileSection[],
+  review: GroupReview,
+): Promise<void> {
   const { workspace, tree, files, cache } = reviewer.context;
   const entries = await files.entries();
   const changedPaths = new Set((await workspace.change(tree)).files.map(({ path }) => path));
@@ -144,7 +148,7 @@ async function cacheReview(reviewer: ModelReviewer, sections: readonly FileSecti
 }
 
 /** Returns the section's cached findings with current line numbers, or undefined if the review must be repeated. */
-async function readCachedReview(reviewer: ModelReviewer, section: FileSection) {
+async function readCachedReview(reviewer: ModelReviewer, section: FileSection): Promise<ModelFinding[] | undefined> {
   const { files, cache } = reviewer.context;
   const cached = cache.get(cacheKey(reviewer, section)) as CachedReview | undefined;
   if (!cached) return undefined;

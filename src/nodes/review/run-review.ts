@@ -63,7 +63,10 @@ export async function runReview(
  * Returns the fingerprints of this node's findings from earlier runs that are now gone. A finding is gone if its engine
  * checked the file again without reporting it, or if the pull request no longer changes the file.
  */
-async function findClearedFindings(context: NodeContext, { reports, findings, dismissed }: EngineResults) {
+async function findClearedFindings(
+  context: NodeContext,
+  { reports, findings, dismissed }: EngineResults,
+): Promise<string[]> {
   const { run, node, workspace, tree } = context;
   const previous = (run.earlier ?? []).flatMap((each) => each.open ?? []);
   // If the list of findings was truncated, a missing finding may still exist.

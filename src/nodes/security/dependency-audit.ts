@@ -12,7 +12,11 @@ import type { BaselineTree } from '../shared/baseline.ts';
 import { assertRecoverable } from '../shared/errors.ts';
 
 /** Returns one engine for each lockfile among `files`. Without a baseline, every advisory counts as new. */
-export function createAuditEngines(context: CommandContext, files: ChangedFile[], baseline?: BaselineTree) {
+export function createAuditEngines(
+  context: CommandContext,
+  files: ChangedFile[],
+  baseline?: BaselineTree,
+): ReviewEngine[] {
   return findAudits(files.map(({ path }) => path)).map(({ lockfile }): ReviewEngine => {
     const name = `audit of ${lockfile}`;
     const id = `${context.node.id} ${name}`;
@@ -43,7 +47,7 @@ export function createAuditEngines(context: CommandContext, files: ChangedFile[]
   });
 }
 
-function runAudit(context: CommandContext, tree: string, lockfile: string) {
+function runAudit(context: CommandContext, tree: string, lockfile: string): Promise<(Advisory & { source: string })[]> {
   const files = context.workspace.files(tree);
   return context.withFolder((folder) => findAdvisories({ lockfile }, { folder, files }), { tree, setup: false });
 }

@@ -56,7 +56,11 @@ async function readIgnorePatterns({ trustedFiles }: RepositoryAccess): Promise<s
 /**
  * Returns the secrets on a file's added lines. If the scan fails, it reports `label` as skipped and returns undefined.
  */
-async function findAddedSecrets(context: NodeContext, file: ChangedFile, label: string) {
+async function findAddedSecrets(
+  context: NodeContext,
+  file: ChangedFile,
+  label: string,
+): Promise<FoundSecret[] | undefined> {
   context.signal.throwIfAborted();
   if (file.additions === 0) return [];
   try {
@@ -77,7 +81,11 @@ function toFinding({ line, endLine, rule, kind, harmless }: FoundSecret, path: s
 }
 
 /** Finds secrets that one commit of the pull request added and a later commit removed. Anyone can still read them. */
-async function findSecretsInHistory(context: NodeContext, seenIds: Set<string>, isIgnored: (path: string) => boolean) {
+async function findSecretsInHistory(
+  context: NodeContext,
+  seenIds: Set<string>,
+  isIgnored: (path: string) => boolean,
+): Promise<SecretFinding[]> {
   const { repository, mergeBase, head } = context.workspace;
   const { git } = repository;
   const listing = await git.text(['rev-list', '--reverse', '--no-merges', '--parents', head, `^${mergeBase}`]);

@@ -29,7 +29,11 @@ export function createBaselineRunner<Run extends { command: ProjectCommand }, Ba
   const runOnce: typeof kind.run = (...args) => getOrCreate(started, JSON.stringify(args), () => kind.run(...args));
 
   /** Returns undefined if set-up or the build fails on `tree`. */
-  async function loadBaselines(tree: string, project: string, commands: ProjectCommand[]) {
+  async function loadBaselines(
+    tree: string,
+    project: string,
+    commands: ProjectCommand[],
+  ): Promise<Baseline[] | undefined> {
     if (commands.length === 0) return [];
     const isCacheable = (baselines?: Baseline[]) => baselines?.every(kind.isCacheable) ?? false;
     return cacheOnMergeBase(context, { tree, inputs: kind.cacheInputs(commands), isCacheable }, async () => {

@@ -22,6 +22,10 @@ export async function withNodeSettings(context: ModelContext, question: ModelQue
 }
 
 /** Asks the node's model one question, with the node's settings, and returns an answer that matches `schema`. */
-export async function askNodeModel<T>(context: ModelContext, question: ModelQuestion, schema: Schema & { static?: T }) {
+export async function askNodeModel<T>(
+  context: ModelContext,
+  question: ModelQuestion,
+  schema: Schema & { static?: T },
+): Promise<T> {
   return askForData(requireModel(context), await withNodeSettings(context, question), schema);
 }

@@ -8,6 +8,7 @@ import { truncateStart } from '../../text/plain.ts';
 import { errorExcerpt } from '../../toolchain/error-excerpt.ts';
 import { affectsInstall } from '../../toolchain/lockfiles.ts';
 import { missingProgram } from '../../toolchain/missing-program.ts';
+import type { ProjectCommand } from '../../toolchain/projects/project.ts';
 import { commandsWithDependencies } from '../../toolchain/projects/project.ts';
 import { SetupFailed, type WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
@@ -94,7 +95,11 @@ async function buildsOnMergeBase(context: CommandContext, target: BuildTarget): 
   return getOrCreate(builds, target.project, () => canPrepare(context, { ...target, tree: workspace.mergeBase }));
 }
 
-async function findCommands(context: RepositoryAccess, target: BuildTarget, phase: 'setup' | 'build') {
+async function findCommands(
+  context: RepositoryAccess,
+  target: BuildTarget,
+  phase: 'setup' | 'build',
+): Promise<ProjectCommand[]> {
   const { all } = await context.findProjects(target.tree, target.settings);
   const projects = all.filter(({ path }) => target.project === undefined || path === target.project);
   return commandsWithDependencies(projects, all, phase);

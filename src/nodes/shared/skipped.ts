@@ -3,10 +3,15 @@
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { NodeReporting } from '../node-context.ts';
 
-export function reportSkippedItems(context: NodeReporting, items: readonly string[], reason: string, maxListed = 10) {
+export function reportSkippedItems(
+  context: NodeReporting,
+  items: readonly string[],
+  reason: string,
+  maxListed = 10,
+): void {
   if (items.length > 0) context.reportSkipped(abbreviateList(items, maxListed), reason);
 }
 
-export function reportSkippedCount(context: NodeReporting, count: number, noun: string, reason: string) {
+export function reportSkippedCount(context: NodeReporting, count: number, noun: string, reason: string): void {
   if (count > 0) context.reportSkipped(pluralize(count, noun), reason);
 }

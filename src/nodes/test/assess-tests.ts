@@ -39,7 +39,10 @@ interface AssessorOptions extends TestSettings {
 /**
  * Returns a function that tests one tree. It runs each project's tests at most once on each tree, apart from reruns.
  */
-export function createTestAssessor(context: CommandContext, options: AssessorOptions) {
+export function createTestAssessor(
+  context: CommandContext,
+  options: AssessorOptions,
+): (tree: string, baseline: BaselineTree | undefined) => Promise<AssessedTests> {
   const { workspace, node } = context;
   const { env, timeoutMs, reruns } = options;
   const settings = toProjectSettings(context, options);

@@ -120,7 +120,10 @@ function removeFlakyFailures(first: TestCommandRun, second: TestCommandRun): Tes
 }
 
 /** Returns the failures that `others` does not have. Each item of `others` cancels only one failure with its key. */
-export function subtractFailures(failures: TestCommandRun['failures'], others: { key: string }[]) {
+export function subtractFailures(
+  failures: TestCommandRun['failures'],
+  others: { key: string }[],
+): (TestFailure & { key: string })[] {
   const othersByKey = groupBy(others, ({ key }) => key);
   return failures.filter(({ key }) => !othersByKey.get(key)?.pop());
 }

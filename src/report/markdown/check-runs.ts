@@ -44,8 +44,16 @@ export function checkRunName({ pipeline, node }: Pick<CheckRunReport, 'pipeline'
   return ['sluice', pipeline, node].filter(Boolean).join(' / ');
 }
 
+/** A finding in the form that GitHub's Checks API takes. */
+interface Annotation extends Pick<Finding, 'path' | 'message'> {
+  start_line: number;
+  end_line: number;
+  annotation_level: 'failure' | 'warning' | 'notice';
+  title: string;
+}
+
 /** The result has the fields of an annotation in GitHub's API. */
-export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding) {
+export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding): Annotation {
   const title = truncateEnd(oneLine(`${severity}: ${source} ${rule}`), 200);
   return {
     path,

@@ -12,7 +12,7 @@ interface CommandArguments {
   options: Map<string, string[]>;
 }
 
-interface Grammar {
+interface CommandGrammar {
   /** Options that take a value. */
   options?: string[];
   /** Options that take no value. */
@@ -22,13 +22,16 @@ interface Grammar {
   build(words: CommandArguments): UserCommand;
 }
 
-const withoutArguments = (type: 'status' | 'list' | 'help'): Grammar => ({ maxArguments: 0, build: () => ({ type }) });
-const withPipelineName = (type: 'stop' | 'pause' | 'resume'): Grammar => ({
+const withoutArguments = (type: 'status' | 'list' | 'help'): CommandGrammar => ({
+  maxArguments: 0,
+  build: () => ({ type }),
+});
+const withPipelineName = (type: 'stop' | 'pause' | 'resume'): CommandGrammar => ({
   maxArguments: 1,
   build: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
 
-const GRAMMARS: Record<string, Grammar> = {
+const GRAMMARS: Record<string, CommandGrammar> = {
   run: {
     options: ['param'],
     flags: ['dry-run'],

@@ -200,7 +200,12 @@ function findProjects(workspace: Workspace, tree: string, settings: ProjectSetti
 async function planSetup(
   workspace: Workspace,
   { tree, project, settings }: { tree: string; project?: string; settings: ProjectSettings },
-) {
+): Promise<{
+  commands: ProjectCommand[];
+  tree: string;
+  env: Record<string, string> | undefined;
+  binFolders: string[];
+}> {
   const isPatched = tree !== workspace.headTree && tree !== workspace.mergeBase;
   const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => affectsInstall(path));
   const setupTree = reusesHead ? workspace.headTree : tree;

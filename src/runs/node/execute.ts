@@ -37,7 +37,12 @@ export function createNodeExecutor(
   openRuntime: () => Promise<NodeRuntime>,
   patches: StoredPatches,
 ): NodeExecutor {
-  async function runNode(runtime: NodeRuntime, node: NodeState, signal: AbortSignal, messages: NodeMessages) {
+  async function runNode(
+    runtime: NodeRuntime,
+    node: NodeState,
+    signal: AbortSignal,
+    messages: NodeMessages,
+  ): Promise<NodeOutcome> {
     const type = CATALOGUE.find(({ name }) => name === node.type);
     if (!type)
       throw new SluiceError('configuration', `This version of Sluice has no node type ${node.type}. Upgrade it.`);
@@ -49,7 +54,7 @@ export function createNodeExecutor(
     }
     // Save before a repeated round begins, so that the round still counts towards its limit after a crash.
     if (node.feedback.length > 0) await runtime.save();
-    debug('decision', `Running node ${node.id}`, { tree: context.tree, model: node.model?.id });
+    debug('decision', `Node ${node.id} works on this tree`, { tree: context.tree, model: node.model?.id });
     const returned = node.merge ? mergeWorkers(context.run, node) : await runNodeType(type, context);
     const outcome = 'edited' in returned ? await applyPatchPolicy(context, returned, platform.redactor) : returned;
     if (!('summary' in outcome)) return outcome;

@@ -79,7 +79,12 @@ function tooLarge(size: string, limit: string): SluiceError {
 }
 
 /** A patch is stored and shown, so neither its added lines nor its removed lines may contain a secret. */
-async function whyChangeIsRefused(context: RepositoryAccess, file: ChangedFile, edited: string, redactor: Redactor) {
+async function whyChangeIsRefused(
+  context: RepositoryAccess,
+  file: ChangedFile,
+  edited: string,
+  redactor: Redactor,
+): Promise<string | undefined> {
   const { path, previousPath = path, kind, status, hunks } = file;
   if (kind === 'submodule') return 'it is a submodule';
   if (kind === 'link' && status !== 'deleted') return 'it is a link';

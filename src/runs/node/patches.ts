@@ -36,7 +36,11 @@ export function treesToStore(run: Run): Set<string> {
   );
 }
 
-export async function storePatches({ repository, headTree }: Workspace, patches: StoredPatches, trees: string[]) {
+export async function storePatches(
+  { repository, headTree }: Workspace,
+  patches: StoredPatches,
+  trees: string[],
+): Promise<void> {
   for (const tree of trees) {
     if (tree !== headTree) patches[tree] ??= (await exportPatch(repository, headTree, tree)).toString('base64');
   }

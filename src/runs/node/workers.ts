@@ -23,7 +23,10 @@ export function toWorkerResult({ findings, ...result }: NodeResult): WorkerResul
 }
 
 /** Limits a context to one worker's share. `paths` lists the worker's files, and is undefined for a replica. */
-export async function createWorkerContext(context: FullNodeContext, { by, index, count }: PlanWorker) {
+export async function createWorkerContext(
+  context: FullNodeContext,
+  { by, index, count }: PlanWorker,
+): Promise<{ context: FullNodeContext; paths?: string[] }> {
   const { workspace } = context;
   if (!by) {
     // Each replica has its own cache keys, because a replica that reused another's answer would only repeat its vote.

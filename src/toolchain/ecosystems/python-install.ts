@@ -3,6 +3,7 @@
 import { unique } from '../../collections.ts';
 import { capture, captures, filterMatching, someMatch } from '../patterns.ts';
 import { allowFailure, installFromPyPi, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
+import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
 import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
@@ -30,7 +31,17 @@ const valuesOf = (requires: string[], kind: string): string[] =>
  * Returns the project's manager, and what is needed to install and run the detected commands. `forDefaultTests` lists
  * what the default test command needs, if that command is used.
  */
-export function pythonSetup(folder: SourceFolder, detected: DetectedSteps, forDefaultTests: string[]) {
+export function pythonSetup(
+  folder: SourceFolder,
+  detected: DetectedSteps,
+  forDefaultTests: string[],
+): {
+  manager: PythonManager;
+  tools: ToolInstall[];
+  setup: ProjectCommand[];
+  binFolders: string[];
+  env: Record<string, string>;
+} {
   const forTests = [...testRequirements(folder, detected), ...forDefaultTests];
   const checks = [...detected.lint, ...detected.format];
   const forLint = stepRequirements(checks, detected);
@@ -180,7 +191,12 @@ function syncCommand(folder: SourceFolder, manager: Exclude<PythonManager, 'pip'
  * Installing `forTests` must succeed, but installing `forLint` may fail. With pip, `forLint` is installed first, so
  * that it cannot replace the versions that the tests need.
  */
-function installCommands(folder: SourceFolder, manager: PythonManager, forTests: string[], forLint: string[]) {
+function installCommands(
+  folder: SourceFolder,
+  manager: PythonManager,
+  forTests: string[],
+  forLint: string[],
+): ProjectCommand[] {
   if (manager === 'pip' && !installsItself(folder, forTests) && !someMatch(forTests, /^(file|group|package):/)) {
     // The project declares no dependencies, so it uses the machine's Python and its packages.
     if (![...forTests, ...forLint].includes('tool:pytest')) return [];

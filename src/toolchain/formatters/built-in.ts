@@ -9,7 +9,7 @@ import { findInvocations, type ToolInvocation } from '../linters/invocations.ts'
 import { findLauncherPrefix, type ToolContext, toolBinFolders } from '../linters/tool.ts';
 import { someMatch } from '../patterns.ts';
 import { asObject, asStrings } from '../untyped-data.ts';
-import type { FormatterDefinition } from './formatter.ts';
+import type { Formatter, FormatterDefinition } from './formatter.ts';
 
 export type FormatterContext = ToolContext<FormatterDefinition>;
 
@@ -55,7 +55,11 @@ function onlyChecks({ rewrite }: FormatterDefinition, { args }: ToolInvocation):
  * The commands run in `directory`, where the tool looks for its ignore file. `configFile` is a path from the
  * repository's root.
  */
-export function commandsForPaths(context: FormatterContext, directory: string, configFile?: string) {
+export function commandsForPaths(
+  context: FormatterContext,
+  directory: string,
+  configFile?: string,
+): Formatter['commands'] {
   const { tool, project, view } = context;
   const configPath = configFile && shellQuote(`./${posix.relative(directory, configFile)}`);
   const configOption = configPath ? ` ${tool.configOption?.option} ${configPath}` : '';

@@ -111,7 +111,11 @@ async function findBuiltInFormatter(tool: FormatterDefinition, search: Formatter
 }
 
 /** Sets up a tool that no command runs. It gets those of `paths` that the project does not format with another tool. */
-async function inferFormatter(context: FormatterContext, paths: string[], configuration?: string) {
+async function inferFormatter(
+  context: FormatterContext,
+  paths: string[],
+  configuration?: string,
+): Promise<Pick<Formatter, 'paths' | 'commands' | 'inferred'>> {
   const { tool, project, view } = context;
   const commands = commandsForPaths(context, configuration ? posix.dirname(configuration) : project.path);
   // A linter reports on its whole project, so it also fixes the whole project. The exception is a project that runs the

@@ -35,7 +35,11 @@ function configuredLinter(analyzer: Analyzer, projects: readonly Project[]): Lin
 }
 
 /** Sets up one built-in linter for each project that uses it. */
-async function findBuiltInLinter(tool: LinterDefinition, projects: readonly Project[], view: FolderViews) {
+async function findBuiltInLinter(
+  tool: LinterDefinition,
+  projects: readonly Project[],
+  view: FolderViews,
+): Promise<{ linters: Linter[]; skipped: Omission[] }> {
   const linters: Linter[] = [];
   const skipped: Omission[] = [];
   /** The configuration file of each project for which it has been decided whether the tool runs, by project path. */

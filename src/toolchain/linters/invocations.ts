@@ -117,7 +117,11 @@ export interface InvocationRewrite {
 }
 
 /** Returns a command that runs the rewritten invocation in the same folder and environment, and on the same paths. */
-export async function repeatInvocation(context: ToolContext, invocation: ToolInvocation, rewrite: InvocationRewrite) {
+export async function repeatInvocation(
+  context: ToolContext,
+  invocation: ToolInvocation,
+  rewrite: InvocationRewrite,
+): Promise<{ script: string; directory: string; binFolders: string[]; env: Record<string, string> | undefined }> {
   const { start, args, directory, command } = invocation;
   const { add, flags, withValue, rename = {} } = rewrite;
   const program = start.map((word) => (Object.hasOwn(rename, word) ? rename[word] : word));

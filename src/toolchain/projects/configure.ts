@@ -26,7 +26,11 @@ export function configuredProjects(tree: FileSnapshot, { projects }: ProjectSett
 }
 
 /** Replaces detected commands with configured ones. */
-export function applyConfiguration(detected: Project[], settings: ProjectSettings, entries?: ProjectEntries) {
+export function applyConfiguration(
+  detected: Project[],
+  settings: ProjectSettings,
+  entries?: ProjectEntries,
+): Project[] {
   const topLevel = PHASES.filter((phase) => settings[phase] !== undefined);
   const needsRoot = topLevel.some((phase) => settings[phase]) && !detected.some(({ path }) => path === '.');
   const all = needsRoot || detected.length === 0 ? [emptyProject('.'), ...detected] : detected;

@@ -172,7 +172,12 @@ export function owningProject(step: DetectedStep, paths: string[]): string | und
 /**
  * Returns a reason to skip the step that depends on the project in `folder`. `paths` lists the folders of all projects.
  */
-export function projectSkipReason(step: DetectedStep, folder: SourceFolder, ecosystem: Ecosystem, paths: string[]) {
+export function projectSkipReason(
+  step: DetectedStep,
+  folder: SourceFolder,
+  ecosystem: Ecosystem,
+  paths: string[],
+): string | undefined {
   const hasOwnManifest = (inner: SourceFolder): boolean =>
     inner.directory !== folder.directory &&
     isInside(inner.directory, folder.directory) &&

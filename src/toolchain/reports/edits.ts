@@ -81,7 +81,12 @@ function indexOfPosition(position: TextPosition, unit: PositionUnit, { text, lin
 }
 
 /** Returns the index that is `count` units after the start of `span`. Returns undefined if there is none. */
-function advance(text: string, span: { start: number; limit: number }, count: number, unit: PositionUnit) {
+function advance(
+  text: string,
+  span: { start: number; limit: number },
+  count: number,
+  unit: PositionUnit,
+): number | undefined {
   if (unit === 'utf16') return count >= 0 && span.start + count <= span.limit ? span.start + count : undefined;
   let index = span.start;
   let left = count;

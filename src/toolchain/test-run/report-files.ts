@@ -34,7 +34,19 @@ interface TestReports {
 }
 
 /** Call this before a test command runs. The function that it returns reads the reports that the command wrote. */
-export async function trackReports(folder: CommandFolder) {
+export async function trackReports(
+  folder: CommandFolder,
+): Promise<
+  ({
+    definition,
+    output,
+    succeeded,
+  }: {
+    definition: string;
+    output: string;
+    succeeded: boolean;
+  }) => Promise<TestReports>
+> {
   // The XML files of an earlier run in this folder must not be counted again. But a repeated run writes the same lcov
   // file again, so an unchanged lcov file is not necessarily old.
   const earlier: Contents = new Map();
@@ -70,7 +82,12 @@ async function listReportsWrittenSince(folder: CommandFolder, since: Date): Prom
 }
 
 /** `succeeded` says whether the command exited with 0. A file that still has its `earlier` content is left out. */
-export async function readTestReports(folder: CommandFolder, paths: string[], succeeded: boolean, earlier?: Contents) {
+export async function readTestReports(
+  folder: CommandFolder,
+  paths: string[],
+  succeeded: boolean,
+  earlier?: Contents,
+): Promise<TestReports> {
   const resolve = createPathResolver(folder.root, []);
   const reports: TestReports = { junit: [], lcov: [], warnings: [] };
   for (const path of paths.filter((each) => !COPIED_RESOURCE.test(each))) {

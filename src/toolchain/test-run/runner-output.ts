@@ -34,7 +34,11 @@ export interface TestRunEvidence {
   runnerOutputs: RunnerOutput[];
 }
 
-export async function readRunnerOutputs(folder: CommandFolder, sections: OutputSection[], command: TestCommand) {
+export async function readRunnerOutputs(
+  folder: CommandFolder,
+  sections: OutputSection[],
+  command: TestCommand,
+): Promise<RunnerOutput[]> {
   const { definition = '', directory = '.', env = {} } = command;
   const entered = captures(definition, /\bcd +([\w./-]+)/g);
   const variables = Object.entries(env).map(([name, value]) => `${name}= ${value}`);
@@ -58,7 +62,11 @@ export async function readRunnerOutputs(folder: CommandFolder, sections: OutputS
   return outputs;
 }
 
-async function readConfigFiles(folder: CommandFolder, { configFiles = [] }: TestRunner, folders: string[]) {
+async function readConfigFiles(
+  folder: CommandFolder,
+  { configFiles = [] }: TestRunner,
+  folders: string[],
+): Promise<string[]> {
   const paths = folders.flatMap((from) => configFiles.map((file) => posix.join(from, file)));
   const texts = await Promise.all(paths.map((path) => readTextOrEmpty(folder, path)));
   // The options of other package scripts say nothing about this run.

@@ -46,7 +46,10 @@ export function takesArguments(script: string): boolean {
 }
 
 /** Returns the package script that the command runs, if the command does nothing else. */
-async function readPackageScript(folder: CommandFolder, command: ShellCommand) {
+async function readPackageScript(
+  folder: CommandFolder,
+  command: ShellCommand,
+): Promise<{ manager: string; script: string } | undefined> {
   const [, manager, name = '', args] = PACKAGE_SCRIPT.exec(command.script.trim()) ?? [];
   const script = asString((await readScripts(folder, command))[name]);
   return manager && script && !args ? { manager, script } : undefined;
@@ -99,7 +102,11 @@ const MAX_FILTER_LENGTH = 20_000;
  * Returns the changes that add a filter for the failed tests to the command. Returns undefined unless exactly one
  * runner ran once, and the filter is certain to reach it.
  */
-export async function buildRerunCommand(folder: CommandFolder, command: TestCommand, evidence: TestRunEvidence) {
+export async function buildRerunCommand(
+  folder: CommandFolder,
+  command: TestCommand,
+  evidence: TestRunEvidence,
+): Promise<Pick<TestCommand, 'script' | 'env' | 'definition'> | undefined> {
   const { definition, runnerOutputs, output } = evidence;
   const [only, ...others] = runnerOutputs;
   if (!only || others.length > 0 || only.section.label || (only.runs ?? 1) > 1) return undefined;

@@ -10,6 +10,7 @@ import { commitTree, readShallowCommits } from '../history.ts';
 import type { Repository } from '../repository.ts';
 import { listFolder } from '../sandbox/paths.ts';
 import { readAttributes } from './attributes.ts';
+import type { CheckoutRepository } from './checkout-repository.ts';
 import { openCheckoutRepository } from './checkout-repository.ts';
 import { KEPT_IN_GIT_FOLDER, writeCheckoutGitFolder } from './git-folder.ts';
 import type { CloneOrigin, CloneRefs } from './origin.ts';
@@ -18,12 +19,25 @@ import { createSubmoduleFetcher, SUBMODULE_MODE, type Submodule } from './submod
 const ATTRIBUTES_DIFFER =
   "Line endings and encodings follow the default branch's .gitattributes, which differs from this commit's.";
 
+interface FullClone {
+  clone: CheckoutRepository;
+  /** Fetches the history and the submodules of `tree`, unless they were fetched before. It changes no checkout. */
+  fetch(tree: string): Promise<unknown>;
+  /**
+   * Adds `.git` and the submodules to a checkout of `tree`. No command may be running there. Returns the commit that is
+   * checked out, and the object folders that commands must be able to read.
+   */
+  addGitFolders(checkout: Checkout, tree: string, commit: string): Promise<{ objectFolders: string[]; commit: string }>;
+  /** Records which files set-up created in a checkout of `tree`, so that they are kept for later commands. */
+  recordSetup(checkout: Checkout, tree: string): Promise<void>;
+}
+
 export async function openFullClone(options: {
   repository: Repository;
   head: string;
   origin?: CloneOrigin;
   notice(message: string): void;
-}) {
+}): Promise<FullClone> {
   const { repository, head, origin, notice } = options;
   const clone = await openCheckoutRepository(repository, await origin?.defaultCommit());
   const submodulesOf = origin
@@ -97,7 +111,10 @@ async function checkOutSubmodules(parent: Checkout, submodules: Submodule[]): Pr
 }
 
 /** Lists the topmost untracked paths, also inside submodules. A submodule that set-up cloned is listed as one path. */
-async function listSetupOutput(checkout: Checkout, source: Pick<Submodule, 'clone' | 'commit' | 'submodules'>) {
+async function listSetupOutput(
+  checkout: Checkout,
+  source: Pick<Submodule, 'clone' | 'commit' | 'submodules'>,
+): Promise<string[]> {
   const { clone, commit, submodules } = source;
   const paths: string[] = await listUntracked(clone, checkout);
   for (const { path, mode } of await clone.entries(commit)) {

@@ -44,7 +44,7 @@ export function createSubmoduleFetcher(
   root: CheckoutRepository,
   access: SubmoduleAccess,
   notice: (text: string) => void,
-) {
+): (tree: string) => Promise<Submodule[]> {
   const { env, objectFormat } = root;
   const fetched = new Map<string, Promise<FetchedSubmodule>>();
   const downloads = new Map<string, Promise<Repository>>();
@@ -78,7 +78,12 @@ export function createSubmoduleFetcher(
    * `pinned` is the commit that the default branch records. `url` is unset if the default branch does not name the
    * submodule, and then only a copy on this machine can be used.
    */
-  async function fetchSubmodule(path: string, commit: string, url?: string, pinned?: string) {
+  async function fetchSubmodule(
+    path: string,
+    commit: string,
+    url?: string,
+    pinned?: string,
+  ): Promise<FetchedSubmodule> {
     const open = async (repository: Repository, refs: CloneRefs): Promise<FetchedSubmodule> => {
       const defaultCommit = pinned && (await hasCommit(repository, pinned)) ? pinned : undefined;
       return { clone: await openCheckoutRepository(repository, defaultCommit), refs };

@@ -3,8 +3,14 @@ const NEWLINE = 0x0a;
 
 export type StreamName = 'stdout' | 'stderr';
 
+interface OutputCollector {
+  /** Returns the total number of bytes that both streams have produced so far. */
+  add(stream: StreamName, chunk: Buffer): number;
+  finish(): { stdout: Buffer; log: string; fullLog: Buffer };
+}
+
 /** The streams are interleaved by whole lines, so that output on one stream cannot split a secret on the other. */
-export function collectOutput() {
+export function collectOutput(): OutputCollector {
   const stdout: Buffer[] = [];
   const unfinished: Record<StreamName, Buffer> = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
   const wholeLines: Buffer[] = [];

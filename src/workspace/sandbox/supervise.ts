@@ -1,6 +1,6 @@
 // Starts a command, collects its output and enforces its resource limits.
 
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -101,7 +101,10 @@ export async function runSupervised(
   return { exitCode, ...output.finish(), status };
 }
 
-async function spawnCommand(command: PreparedCommand, { program, args, env, cwd }: WrapperProgram) {
+async function spawnCommand(
+  command: PreparedCommand,
+  { program, args, env, cwd }: WrapperProgram,
+): Promise<{ child: ChildProcess; pid: number; streams: Record<StreamName, Readable> }> {
   const pipes = await openPipes(command.tempFolder);
   try {
     const stdin = command.original.connect ? 'pipe' : 'ignore';
@@ -127,7 +130,11 @@ async function spawnCommand(command: PreparedCommand, { program, args, env, cwd 
  * Calls `stop` on abort, or when the command exceeds its limit on time, processes or memory. Returns a function that
  * stops watching.
  */
-function watchLimits({ limits, signal }: PreparedCommand, tree: ProcessTree, stop: (reason: unknown) => void) {
+function watchLimits(
+  { limits, signal }: PreparedCommand,
+  tree: ProcessTree,
+  stop: (reason: unknown) => void,
+): () => void {
   const { timeout_seconds, max_processes, max_memory_mb } = limits;
   const deadline = setTimeout(
     () => stop(limitError(`ran for more than ${timeout_seconds} s`, 'timeout_seconds')),

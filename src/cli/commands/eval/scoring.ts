@@ -110,8 +110,17 @@ function ratio(part: number, whole: number): number | null {
   return whole > 0 ? part / whole : null;
 }
 
+interface TotalScore extends Pick<EvalCaseScore, 'models' | 'labels' | 'findings' | 'matched' | 'tokens' | 'cost_usd'> {
+  pipeline: string;
+  precision: number | null;
+  recall: number | null;
+  f1: number | null;
+  context: { labelled_lines: number; shown_lines: number; share: number | null; tokens: number };
+  pull_requests: EvalCaseScore[];
+}
+
 /** Adds up the findings of all pull requests before dividing, so that every finding has the same weight. */
-export function totalScore(pipeline: string, cases: EvalCaseScore[]) {
+export function totalScore(pipeline: string, cases: EvalCaseScore[]): TotalScore {
   const total = (value: (score: EvalCaseScore) => number): number => sum(cases.map(value));
   const labels = total((score) => (score.error ? 0 : score.labels));
   const findings = total((score) => (score.error ? 0 : score.findings));
@@ -153,7 +162,7 @@ export function caseScoreText(score: EvalCaseScore): string {
   return [...lines, ...locationLine('outside the context', context.unseen)].map(oneLine).join('\n  ');
 }
 
-export function totalScoreText(score: ReturnType<typeof totalScore>): string {
+export function totalScoreText(score: TotalScore): string {
   const { pipeline, models, matched, findings, labels, tokens, context, pull_requests: cases } = score;
   const percent = (value: number | null): string => (value === null ? 'n/a' : `${(100 * value).toFixed(1)}%`);
   const number = (value: number): string => value.toLocaleString('en');

@@ -28,10 +28,13 @@ export interface ServedTool<Input = unknown> {
   run(input: Input, call: McpCallContext): Promise<object>;
 }
 
-type ToolDefinition<Properties extends TProperties> = Omit<ServedTool<Static<TObject<Properties>>>, 'declaration'> &
+type ServedToolDefinition<Properties extends TProperties> = Omit<
+  ServedTool<Static<TObject<Properties>>>,
+  'declaration'
+> &
   Pick<Tool, 'name' | 'description' | 'annotations'> & { input: Properties };
 
-function defineTool<Properties extends TProperties>(definition: ToolDefinition<Properties>): ServedTool {
+function defineTool<Properties extends TProperties>(definition: ServedToolDefinition<Properties>): ServedTool {
   const { input, slow, run, ...declaration } = definition;
   const { properties, required = [] } = Type.Object<TProperties>(input);
   const inputSchema = { type: 'object', properties, required, additionalProperties: false } as const;

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import type { Nodes } from 'mdast';
+import type { Nodes, RootContent } from 'mdast';
+import type { toString as markdownToString } from 'mdast-util-to-string';
 import { tryOr } from '../../../collections.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { splitLines } from '../../../text/lines.ts';
@@ -63,7 +64,7 @@ async function hasAnchor(path: string, text: string, anchor: string): Promise<bo
 }
 
 /** Loads the parser only when it is needed. Returns the top-level blocks, and a function that gives a node's text. */
-export async function parseMarkdown(text: string) {
+export async function parseMarkdown(text: string): Promise<{ blocks: RootContent[]; textOf: typeof markdownToString }> {
   const { fromMarkdown } = await import('mdast-util-from-markdown');
   const { toString: textOf } = await import('mdast-util-to-string');
   return { blocks: fromMarkdown(text).children, textOf };

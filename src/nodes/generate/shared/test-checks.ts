@@ -2,6 +2,7 @@
 
 import { sum } from '../../../collections.ts';
 import { languageOf } from '../../../context/languages.ts';
+import type { NodeResult } from '../../../engine/result.ts';
 import { failedResult } from '../../../engine/result.ts';
 import { countTests, findWeakenedTests, isTestPath } from '../../../policy/weakened-tests.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
@@ -14,14 +15,23 @@ import type { DraftChange, FailedValidation, OutputValidation } from './generate
  * Runs the tests before any edit. Tests that already fail, or cannot start, cannot validate an edit. The node must then
  * return `failure`, before it pays for a model.
  */
-export async function runBaselineTests(context: CommandContext, suite: TestSuite | undefined) {
+export async function runBaselineTests(
+  context: CommandContext,
+  suite: TestSuite | undefined,
+): Promise<
+  { baseline: TestSuiteRun | undefined; failure?: undefined } | { failure: NodeResult; baseline?: undefined }
+> {
   const baseline = suite && (await runTestSuite(context, suite, context.tree));
   if (!baseline || (baseline.run && !anyFailed(baseline.run))) return { baseline };
   const message = `The tests cannot check this node's work, because even without it: ${baseline.detail}. Fix that first.`;
   return { failure: failedResult({ kind: 'tests_failed', message }, { log: baseline.log }) };
 }
 
-export async function checkTestsPass(context: CommandContext, suite: TestSuite, tree: string) {
+export async function checkTestsPass(
+  context: CommandContext,
+  suite: TestSuite,
+  tree: string,
+): Promise<OutputValidation> {
   const testRun = await runTestSuite(context, suite, tree);
   return testRun.outcome === 'passed' ? { evidence: testRun.detail } : toFailedValidation(testRun);
 }

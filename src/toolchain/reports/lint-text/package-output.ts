@@ -26,8 +26,18 @@ const LABEL = /^\[(?!(?:error|warn|warning|info|ant:\w+)\])[\w:*-]+ *\](?: |$)/i
 /** npm, pnpm and Make print these lines to say which folder the following lines come from. */
 const BANNER = /^> (\S+)@\S* \S+(?: (\/.*))?$|^make(?:\[\d+\])?: Entering directory [`'](.*)'$/;
 
+interface PackageOutput {
+  directory: string;
+  lines: string[];
+}
+
 /** Groups the lines by the process that printed them. Each group has the `directory` that its paths start in. */
-export async function splitLintOutput(lines: string[], files: Files, root: string, directory: string) {
+export async function splitLintOutput(
+  lines: string[],
+  files: Files,
+  root: string,
+  directory: string,
+): Promise<PackageOutput[]> {
   const packages = await packageFolders(files, directory);
   const outputs = new Map<string, { directory: string; lines: string[] }>();
   let current = directory;

@@ -32,11 +32,8 @@ export async function checkApp({ credentials, policy }: AppSettings): Promise<st
   const outdated = served
     .filter(describeMissingAccess)
     .map((each) => `${each.account?.login} has not accepted ${describeMissingAccess(each)}.`);
-  if (outdated.length > 0)
-    throw new SluiceError(
-      'configuration',
-      `${outdated.join(' ')} An owner of the account can accept that in the installation's settings.`,
-    );
+  const advice = "An owner of the account can accept that in the installation's settings.";
+  if (outdated.length > 0) throw new SluiceError('configuration', `${outdated.join(' ')} ${advice}`);
   return `${app?.slug}, with ${pluralize(served.length, 'installation')}`;
 }
 

@@ -1,4 +1,4 @@
-import { SluiceError } from '../errors.ts';
+import { usageError } from '../errors.ts';
 import type { Environment } from '../workspace/git.ts';
 
 /** Reads environment variables and collects their problems, so that one error can list all of them. */
@@ -36,7 +36,7 @@ export function createEnvReader(env: Environment): EnvReader {
       return addProblem(`${name} must be an address that starts with https://.`);
     },
     throwIfInvalid() {
-      if (problems.length > 0) throw new SluiceError('usage', problems.join('\n'));
+      if (problems.length > 0) throw usageError(problems.join('\n'));
     },
   };
 }

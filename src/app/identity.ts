@@ -33,7 +33,7 @@ export interface AppIdentity {
   /** Undefined until `fetchLogin` has succeeded. */
   cachedLogin(): string | undefined;
   /** Creates a token for a workflow. It bypasses the cache, so a workflow never shares a token with the App's jobs. */
-  createToken(scope: TokenScope): Promise<{ token: string; expiresAt: number }>;
+  createToken(scope: TokenScope): Promise<{ token: string; expiresAt: string }>;
   /** Tokens for the App's own jobs. `@octokit/auth-app` caches them in memory, one for each scope. */
   tokenSource(scope: TokenScope): TokenSource;
 }
@@ -61,7 +61,7 @@ export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials)
       const { data } = await octokit.rest.apps
         .createInstallationAccessToken({ installation_id: installation, repository_ids: [repository], permissions })
         .catch(throwAppRequestError(`give a token for installation ${installation}`));
-      return { token: data.token, expiresAt: Date.parse(data.expires_at) };
+      return { token: data.token, expiresAt: new Date(data.expires_at).toISOString() };
     },
     tokenSource({ installation, repository, permissions }) {
       const request = { type: 'installation', installationId: installation, repositoryIds: [repository], permissions };

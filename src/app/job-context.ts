@@ -11,9 +11,8 @@ import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import type { TokenPermissions } from './identity.ts';
 import type { QueueJob } from './job.ts';
-import type { LogError } from './logging.ts';
 import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
-import type { AppService } from './service.ts';
+import type { AppService, LogError } from './service.ts';
 import { withMonthlyLimit } from './spend/monthly-limit.ts';
 
 /** What the App needs for one attempt at one job. */

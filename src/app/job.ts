@@ -1,7 +1,7 @@
 // Turns a webhook delivery into a job. This runs before the delivery is acknowledged, so it must not call GitHub.
 import { LABELS } from '../github/read/pull-request.ts';
 import { type CheckPayload, parseCheckWebhook, type SuiteRerun } from '../github/webhooks/check-events.ts';
-import { type GitHubRequest, parseWebhook, type WebhookPayload } from '../github/webhooks/events.ts';
+import { type GitHubRequest, parseWebhook, type WebhookPayload, type Webhooks } from '../github/webhooks/events.ts';
 
 /** The webhooks that the App handles. app.yml subscribes to these events and no others. */
 export const WEBHOOK_EVENTS = [
@@ -31,21 +31,13 @@ interface JobPayload {
   receivedAt: number;
 }
 
+/** The fields of a payload that say where the event happened. */
+type SourceField = 'installation' | 'repository';
+
 export interface WebhookDelivery {
   id: string;
   name: string;
-  payload: WebhookPayload &
-    CheckPayload & {
-      installation?: { id: number };
-      repository?: {
-        id: number;
-        name: string;
-        owner: { login: string };
-        default_branch: string;
-        clone_url: string;
-        html_url: string;
-      };
-    };
+  payload: WebhookPayload & CheckPayload & Pick<Partial<Webhooks['webhook-issue-comment-created']>, SourceField>;
 }
 
 /** Returns undefined if the delivery asks for nothing. `login` is the App's own login, if it has been fetched yet. */

@@ -1,24 +1,21 @@
 // What the App's operator allows. A repository's configuration can make these rules stricter, but never looser.
 import { findTokenRates } from '../agent/prices.ts';
-import { messageOf, SluiceError } from '../errors.ts';
-import type { Configuration, Price, SandboxSettings } from '../pipeline/config/configuration.ts';
+import { messageOf, SluiceError, usageError } from '../errors.ts';
+import type { Configuration, SandboxSettings } from '../pipeline/config/configuration.ts';
 import { loadConfiguration } from '../pipeline/config/load.ts';
 import { modelName, parseModel } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { EnvReader } from './env-reader.ts';
 
-export interface OperatorPolicy {
+export interface OperatorPolicy extends Pick<Configuration, 'prices' | 'sandbox' | 'mcp'> {
   /** The allowed accounts, in lower case. If the list is empty, every account is allowed. */
   accounts: string[];
   models: ModelChoice[];
   /** The model that is used for every tier. */
   model?: string;
-  prices: Record<string, Price>;
   /** What each installation may spend in a calendar month. */
   monthlyLimitUsd?: number;
-  sandbox: SandboxSettings;
-  mcp: Configuration['mcp'];
 }
 
 export function readOperatorPolicy({ text, list, number, addProblem }: EnvReader): OperatorPolicy {
@@ -80,8 +77,7 @@ export async function assertModelsHavePrices({ models, prices }: OperatorPolicy)
   for (const model of models) {
     if (await findTokenRates(model, prices)) continue;
     const example = `{ "${modelName(model)}": { "input": 2, "output": 10 } }`;
-    throw new SluiceError(
-      'usage',
+    throw usageError(
       `The allowed model ${modelName(model)} has no known price. Set SLUICE_PRICES, in USD per million tokens: ${example}`,
     );
   }
@@ -91,10 +87,8 @@ export async function assertModelsHavePrices({ models, prices }: OperatorPolicy)
  * Restricts a repository's configuration. Its prices are replaced, because a low price would get around every budget
  * limit. Its MCP servers are replaced, because they could name any of the operator's environment variables.
  */
-export function applyOperatorPolicy(
-  { prices, mcp, sandbox: allowed }: OperatorPolicy,
-  config: RepositoryConfig,
-): RepositoryConfig {
+export function applyOperatorPolicy(policy: OperatorPolicy, config: RepositoryConfig): RepositoryConfig {
+  const { prices, mcp, sandbox: allowed } = policy;
   const requested = config.configuration.sandbox;
   const lower = (limit: keyof SandboxSettings['resource_limits']): number =>
     Math.min(allowed.resource_limits[limit], requested.resource_limits[limit]);

@@ -1,6 +1,5 @@
-import { once } from 'node:events';
 import type { ApplicationFunctionOptions, Probot } from 'probot';
-import { startRedeliveryLoop } from './redelivery.ts';
+import { runRedeliveryLoop } from './redelivery.ts';
 import { createRoutes } from './routes.ts';
 import { openAppService } from './service.ts';
 import { readAppSettings } from './settings.ts';
@@ -22,10 +21,9 @@ export async function sluice(app: Probot, { addHandler }: ApplicationFunctionOpt
   } catch {
     app.log.warn('This Probot has no server, so /healthz and /readyz are not served.');
   }
-  const stopRedeliveryLoop = startRedeliveryLoop(service, { afterMs: REDELIVERY_DELAY_MS });
+  void runRedeliveryLoop(service, { afterMs: REDELIVERY_DELAY_MS });
   if (settings.concurrency > 0) await startWorker(service);
-  void once(process, 'SIGTERM').then(async () => {
-    stopRedeliveryLoop();
+  process.once('SIGTERM', async () => {
     await service.drain();
     process.exit(0);
   });

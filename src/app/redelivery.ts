@@ -1,4 +1,5 @@
 // GitHub does not repeat a failed delivery by itself, so the server lists its deliveries and asks for the failed ones.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { httpStatusOf } from '../github/client.ts';
 import { throwAppRequestError } from './identity.ts';
 import { WEBHOOK_EVENTS } from './job.ts';
@@ -12,40 +13,31 @@ const MAX_TRIES = 6;
 /** These statuses concern a single delivery, so the loop continues with the next delivery. */
 const SINGLE_DELIVERY_ERRORS = [400, 404, 422];
 
-/** The first check covers all deliveries, and later checks cover the new ones. Returns a function that stops the loop. */
-export function startRedeliveryLoop(service: AppService, { afterMs }: { afterMs: number }): () => void {
+/** Runs until the service drains. The first check covers all deliveries, and later checks cover the new ones. */
+export async function runRedeliveryLoop(service: AppService, { afterMs }: { afterMs: number }): Promise<void> {
+  const { identity, queue, draining, logError } = service;
   let since = 0;
-  let stopped = false;
-  let timer = setTimeout(check, afterMs).unref();
-
-  async function check(): Promise<void> {
+  await sleep(afterMs, undefined, { ref: false });
+  while (!draining.aborted) {
     const startedAt = Date.now();
     try {
-      await service.identity.fetchLogin();
-      await service.queue.checkReady();
+      await identity.fetchLogin();
+      await queue.checkReady();
       await redeliverFailed(service, since);
       since = startedAt - OVERLAP_MS;
     } catch (error) {
-      if (!stopped)
-        service.logError('warn', error, 'Could not ask GitHub for failed deliveries. Sluice will try again.');
+      if (!draining.aborted)
+        logError('warn', error, 'Could not ask GitHub for failed deliveries. Sluice will try again.');
     }
-    if (!stopped) timer = setTimeout(check, INTERVAL_MS).unref();
+    await sleep(INTERVAL_MS, undefined, { ref: false });
   }
-
-  return () => {
-    stopped = true;
-    clearTimeout(timer);
-  };
 }
 
-async function redeliverFailed(
-  { identity: { octokit }, log, redactedMessage }: AppService,
-  since: number,
-): Promise<void> {
+async function redeliverFailed({ identity, log, redactedMessage }: AppService, since: number): Promise<void> {
   const handledEvents: readonly string[] = WEBHOOK_EVENTS;
   const deliveries = new Map<string, { id: number | bigint; tries: number; succeeded: boolean }>();
   let pages = 0;
-  await octokit
+  await identity.octokit
     .paginate('GET /app/hook/deliveries', { per_page: 100 }, ({ data }, done) => {
       for (const { id, guid, event, action, status_code: status } of data) {
         if (!handledEvents.includes(event) && !handledEvents.includes(`${event}.${action}`)) continue;
@@ -65,7 +57,7 @@ async function redeliverFailed(
   for (const [delivery, { id, tries, succeeded }] of [...deliveries].reverse()) {
     if (succeeded || tries >= MAX_TRIES) continue;
     try {
-      await octokit.request(`POST /app/hook/deliveries/${id}/attempts`);
+      await identity.octokit.request(`POST /app/hook/deliveries/${id}/attempts`);
       log.info({ delivery }, 'Asked GitHub to repeat a failed delivery');
     } catch (error) {
       if (!SINGLE_DELIVERY_ERRORS.includes(httpStatusOf(error) ?? 0))

@@ -1,9 +1,10 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { json } from 'node:stream/consumers';
+import { text as readText } from 'node:stream/consumers';
 import { SluiceError } from '../errors.ts';
 import { TOKEN_EXCHANGE_PATH } from '../github/app-action-protocol.ts';
 import { sha256 } from '../hash.ts';
+import { parseJsonFields } from './queue/record.ts';
 import type { AppService } from './service.ts';
 import { createTokenExchange, type TokenExchange } from './token-exchange.ts';
 
@@ -62,23 +63,20 @@ async function exchangeToken(
   exchange: TokenExchange | undefined,
   request: IncomingMessage,
 ): Promise<RouteResponse> {
-  const jsonResponse = (status: number, body: object): RouteResponse => ({
-    status,
-    text: JSON.stringify(body),
-    type: 'application/json',
-  });
   if (!exchange) return jsonResponse(404, { error: 'This App gives no tokens. Its operator must set SLUICE_APP_URL.' });
   const isSmallEnough = Number(request.headers['content-length']) <= MAX_EXCHANGE_BYTES;
-  const body = (isSmallEnough ? await json(request).catch(() => undefined) : undefined) as
-    | { token?: unknown }
-    | undefined;
-  if (typeof body?.token !== 'string') return jsonResponse(400, { error: 'Send the OIDC token as { "token": "…" }.' });
+  const { token } = isSmallEnough ? parseJsonFields(await readText(request).catch(() => '')) : {};
+  if (typeof token !== 'string') return jsonResponse(400, { error: 'Send the OIDC token as { "token": "…" }.' });
   try {
-    return jsonResponse(200, await exchange(body.token));
+    return jsonResponse(200, await exchange(token));
   } catch (error) {
     logError('warn', error, 'Did not give a token to a workflow.');
     return error instanceof SluiceError && error.kind === 'refused'
       ? jsonResponse(403, { error: redactedMessage(error) })
       : jsonResponse(503, { error: 'The App could not check the token with GitHub. Try again.' });
   }
+}
+
+function jsonResponse(status: number, body: object): RouteResponse {
+  return { status, text: JSON.stringify(body), type: 'application/json' };
 }

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { createProbot } from 'probot';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Environment } from '../workspace/git.ts';
-import { startRedeliveryLoop } from './redelivery.ts';
+import { runRedeliveryLoop } from './redelivery.ts';
 import { createRoutes, type HttpHandler } from './routes.ts';
 import { type AppService, openAppService } from './service.ts';
 import { type AppRole, readAppSettings } from './settings.ts';
@@ -27,7 +27,6 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
   }).ready();
   const service = await openAppService(settings, probot.log);
   let server: Server | undefined;
-  let stopRedeliveryLoop: (() => void) | undefined;
   try {
     const handlers = [createRoutes(service)];
     if (role === 'server') {
@@ -35,18 +34,15 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
       handlers.push((await probot.getNodeMiddleware()) as HttpHandler);
     }
     if (settings.port !== undefined) server = await listen(service, handlers);
-    if (role === 'server') stopRedeliveryLoop = startRedeliveryLoop(service, { afterMs: 0 });
+    if (role === 'server') void runRedeliveryLoop(service, { afterMs: 0 });
     if (settings.concurrency > 0) await startWorker(service);
     const { port } = (server?.address() ?? {}) as Partial<AddressInfo>;
     const queue = settings.queue.redisUrl ? 'redis' : 'embedded';
-    service.log.info(
-      { role, host: server && settings.host, port, queue, concurrency: settings.concurrency },
-      'Started',
-    );
+    const host = server && settings.host;
+    service.log.info({ role, host, port, queue, concurrency: settings.concurrency }, 'Started');
     if (!signal.aborted) await once(signal, 'abort');
     service.log.info('Draining');
   } finally {
-    stopRedeliveryLoop?.();
     // The server keeps listening while it drains, so that it can answer /readyz and each delivery with 503.
     await service.drain();
     server?.close().closeAllConnections();

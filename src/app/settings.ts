@@ -39,8 +39,10 @@ export interface AppSettings {
   drainMs: number;
   metricsToken?: string;
   /** Defined if workflows may exchange an OIDC token for an installation token. */
-  exchange?: { audience: string; issuer: string };
+  exchange?: ExchangeSettings;
 }
+
+export type ExchangeSettings = { audience: string; issuer: string };
 
 export type AppRole = 'server' | 'worker';
 
@@ -109,9 +111,8 @@ function readCredentials(reader: EnvReader): AppCredentials {
     );
   } catch (error) {
     const name = text('PRIVATE_KEY') ? 'PRIVATE_KEY' : 'PRIVATE_KEY_PATH';
-    addProblem(
-      `${name} does not contain a valid private key (${messageOf(error)}). Generate one in the App's settings on GitHub.`,
-    );
+    const advice = "Generate one in the App's settings on GitHub.";
+    addProblem(`${name} does not contain a valid private key (${messageOf(error)}). ${advice}`);
   }
   const origin = enterpriseOrigin(reader);
   if (origin && !(/^https?:\/\/[^/?#@]+$/.test(origin) && URL.canParse(origin)))
@@ -140,7 +141,7 @@ function normalizePem(given: string): string {
   return pem;
 }
 
-function readTokenExchange(reader: EnvReader): AppSettings['exchange'] {
+function readTokenExchange(reader: EnvReader): ExchangeSettings | undefined {
   const origin = enterpriseOrigin(reader);
   const audience = reader.url('SLUICE_APP_URL');
   const defaultIssuer = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';

@@ -6,6 +6,7 @@ import { createGitHubClient, type GitHubClient, httpStatusOf } from '../github/c
 import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppService } from './service.ts';
+import type { ExchangeSettings } from './settings.ts';
 
 /** Rejects with an error of the kind `refused` if the workflow may not have a token. */
 export type TokenExchange = (oidcToken: string) => Promise<TokenExchangeResponse>;
@@ -19,10 +20,7 @@ interface CallingWorkflow {
 
 const refusal = (reason: string): SluiceError => new SluiceError('refused', reason);
 
-export function createTokenExchange(
-  service: AppService,
-  { issuer, audience }: { issuer: string; audience: string },
-): TokenExchange {
+export function createTokenExchange(service: AppService, { issuer, audience }: ExchangeSettings): TokenExchange {
   const { identity, settings, log } = service;
   const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks`));
 
@@ -52,11 +50,7 @@ export function createTokenExchange(
     await assertMatchesDefaultBranch(client, workflow);
     const issued = await identity.createToken({ ...grant, permissions: RUN_PERMISSIONS });
     log.info({ repository: name, commit: workflow.commit }, 'Gave a workflow a token');
-    return {
-      token: issued.token,
-      expires_at: new Date(issued.expiresAt).toISOString(),
-      login: await identity.fetchLogin(),
-    };
+    return { token: issued.token, expires_at: issued.expiresAt, login: await identity.fetchLogin() };
   };
 }
 
@@ -71,10 +65,8 @@ function workflowFromClaims(claims: JWTPayload): CallingWorkflow {
 }
 
 /** Anyone who can push a branch can run a workflow with the right name, so the file's content is compared too. */
-async function assertMatchesDefaultBranch(
-  client: GitHubClient,
-  { repo, repositoryId, path, commit }: CallingWorkflow,
-): Promise<void> {
+async function assertMatchesDefaultBranch(client: GitHubClient, workflow: CallingWorkflow): Promise<void> {
+  const { repo, repositoryId, path, commit } = workflow;
   const fetchBlobId = async (ref: string): Promise<string | undefined> => {
     const found = await client.rest.repos.getContent({ ...repo, path, ref }).catch((error: unknown) => {
       if (httpStatusOf(error) !== 404) throw error;

@@ -3,6 +3,7 @@ import { SluiceError } from '../errors.ts';
 import { debug, logUnexpectedError } from '../log.ts';
 import { jobForDelivery, jobTarget, WEBHOOK_EVENTS, type WebhookDelivery } from './job.ts';
 import { isAccountAllowed } from './policy.ts';
+import { withTimeout } from './queue/timing.ts';
 import type { AppService } from './service.ts';
 
 /** After nine seconds, Probot acknowledges a delivery even if its job has not been stored. */
@@ -32,12 +33,7 @@ async function queueDelivery(
     debug('decision', 'Ignored a delivery from an account that is not in SLUICE_ALLOWED_ACCOUNTS', jobTarget(job.work));
     return 'ignored';
   }
-  let timer: NodeJS.Timeout | undefined;
-  const timeout = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(
-      () => reject(new SluiceError('timeout', 'The queue did not store the delivery in time. Check its disk.')),
-      STORE_TIMEOUT_MS,
-    );
-  });
-  return Promise.race([queue.add(job), timeout]).finally(() => clearTimeout(timer));
+  const result = await withTimeout(STORE_TIMEOUT_MS, queue.add(job));
+  if (!result) throw new SluiceError('timeout', 'The queue did not store the delivery in time. Check its disk.');
+  return result;
 }

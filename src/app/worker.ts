@@ -1,9 +1,13 @@
+// Runs the queue's jobs. Each job is handled in this process, or dispatched to the repository's workflow.
+import { basename } from 'node:path';
 import { checkModel } from '../agent/providers.ts';
-import { SluiceError, toFailure } from '../errors.ts';
+import { messageOf, SluiceError, toFailure } from '../errors.ts';
+import { formatIntent, WORKFLOW_PATHS } from '../github/app-action-protocol.ts';
 import { httpStatusOf } from '../github/client.ts';
-import type { GitHubContext } from '../github/context.ts';
-import { openRepositorySource } from '../github/context.ts';
+import { type GitHubContext, openRepositorySource } from '../github/context.ts';
 import { handleRequest, reportAbandonedRequest } from '../github/handle-request.ts';
+import type { RepositoryClone } from '../github/read/clone.ts';
+import { fetchPullRequest } from '../github/read/pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
 import type { GitHubRequest } from '../github/webhooks/events.ts';
@@ -11,18 +15,17 @@ import { withDebugLog } from '../log.ts';
 import type { IntentResult } from '../runs/handle-intent.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { probeSandbox } from '../workspace/sandbox/sandbox.ts';
-import { dispatchWorkflow } from './dispatch.ts';
-import { RUN_PERMISSIONS } from './identity.ts';
-import type { QueueJob } from './job.ts';
-import { jobTarget } from './job.ts';
+import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS } from './identity.ts';
+import { jobTarget, type QueueJob } from './job.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
-import { createErrorLogger, debugSinkFor } from './logging.ts';
 import { createPullEventLimiter, recheckLater } from './pull-events.ts';
 import type { Postponement } from './queue/queue.ts';
-import type { AppService } from './service.ts';
+import { type AppService, createErrorLogger, debugSinkFor } from './service.ts';
 import { prepareWorkFolder } from './work-folder.ts';
 
 const RATE_LIMIT_DELAY_MS = 5 * 60_000;
+const DISPATCH_ADVICE =
+  '`runner: actions` needs the workflow that `sluice init` writes, with its `intent` input, on the default branch.';
 
 /** Runs jobs from the queue until the service drains. */
 export async function startWorker(service: AppService): Promise<void> {
@@ -41,15 +44,8 @@ export async function startWorker(service: AppService): Promise<void> {
   function withAttempt<Result>(job: QueueJob, signal: AbortSignal, action: (attempt: JobAttempt) => Result): Result {
     const jobLog = log.child({ delivery: job.id, installation: job.work.installation, ...jobTarget(job.work) });
     const redactor = service.newRedactor();
-    const attempt: JobAttempt = {
-      service,
-      job,
-      workFolder,
-      log: jobLog,
-      logError: createErrorLogger(jobLog, redactor),
-      redactor,
-      signal,
-    };
+    const logJobError = createErrorLogger(jobLog, redactor);
+    const attempt: JobAttempt = { service, job, workFolder, log: jobLog, logError: logJobError, redactor, signal };
     return withDebugLog(debugSinkFor(jobLog, redactor), () => action(attempt));
   }
 
@@ -116,19 +112,44 @@ function handleOrDispatch(attempt: JobAttempt, context: GitHubContext, request: 
     willRetry: isWorthRetrying,
     async forward() {
       if ((await source.readConfig()).configuration.runner !== 'actions') return false;
-      dispatched ??= dispatchWorkflow(attempt, { connection: context.connection, clone: source.clone, request });
+      dispatched ??= bindToCurrentHead(context.connection, request).then((bound) =>
+        dispatchWorkflow(attempt, source.clone, bound),
+      );
       await dispatched;
       return true;
     },
   });
 }
 
+/** Starts the repository's workflow with this request. Dispatching it twice is safe, because the Action repeats no work. */
+async function dispatchWorkflow(attempt: JobAttempt, clone: RepositoryClone, request: GitHubRequest): Promise<void> {
+  const files = await clone.trustedFiles();
+  const found = await Promise.all(WORKFLOW_PATHS.map((path) => files.read(path)));
+  const workflow = WORKFLOW_PATHS.find((_path, index) => found[index]);
+  if (!workflow) throw new SluiceError('configuration', `There is no ${WORKFLOW_PATHS[0]}. ${DISPATCH_ADVICE}`);
+  const inputs = { 'pr-number': 'pull' in request ? String(request.pull) : '', intent: formatIntent(request) };
+  const { octokit, repo } = await connectToRepository(attempt, DISPATCH_PERMISSIONS);
+  const ref = attempt.job.work.repository.defaultBranch;
+  await octokit.rest.actions
+    .createWorkflowDispatch({ ...repo, workflow_id: basename(workflow), ref, inputs })
+    .catch((cause: unknown) => {
+      if (![404, 422].includes(httpStatusOf(cause) ?? 0)) throw cause;
+      throw new SluiceError('configuration', `${messageOf(cause)} ${DISPATCH_ADVICE}`, { cause });
+    });
+  attempt.log.info({ workflow }, 'Dispatched the request to the workflow');
+}
+
+/** Binds a comment's command to the current head, because the head may move before the workflow gets a runner. */
+async function bindToCurrentHead(connection: RepositoryClient, request: GitHubRequest): Promise<GitHubRequest> {
+  if (request.kind !== 'command' || request.issue || request.person.head) return request;
+  const { head } = await fetchPullRequest(connection, request.pull);
+  return { ...request, person: { ...request.person, head } };
+}
+
 /** A re-run of a whole check suite becomes one job for each of the suite's pipelines. */
-async function queueSuiteReruns(
-  { service, job }: JobAttempt,
-  { octokit, repo }: RepositoryClient,
-  suite: SuiteRerun,
-): Promise<void> {
+async function queueSuiteReruns(attempt: JobAttempt, connection: RepositoryClient, suite: SuiteRerun): Promise<void> {
+  const { service, job } = attempt;
+  const { octokit, repo } = connection;
   const checks = await octokit.paginate(octokit.rest.checks.listForRef, { ...repo, ref: suite.head, per_page: 100 });
   for (const request of suiteRerunRequests(checks, suite, service.settings.credentials.appId)) {
     const id = request.kind === 'command' ? request.person.id : `${job.id}:group`;

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { createErrorLogger, debugSinkFor } from '../../src/app/logging.ts';
+import { createErrorLogger, debugSinkFor } from '../../src/app/service.ts';
 import { SluiceError, toFailure } from '../../src/errors.ts';
 import { debug, withDebugLog } from '../../src/log.ts';
 import { createRedactor } from '../../src/text/redact.ts';

@@ -3,7 +3,7 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { DEFAULT_QUEUE_LIMITS } from '../../src/app/queue/limits.ts';
+import { DEFAULT_QUEUE_LIMITS } from '../../src/app/queue/backend.ts';
 import type { JobQueue } from '../../src/app/queue/queue.ts';
 import { RedisJobs } from '../../src/app/queue/redis/jobs.ts';
 import { migrateOldJobs } from '../../src/app/queue/redis/migrate.ts';

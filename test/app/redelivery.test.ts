@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { createAppIdentity } from '../../src/app/identity.ts';
-import { startRedeliveryLoop } from '../../src/app/redelivery.ts';
+import { runRedeliveryLoop } from '../../src/app/redelivery.ts';
 import { readAppSettings } from '../../src/app/settings.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { eventually } from '../support/processes.ts';
@@ -9,13 +9,16 @@ import { freePort } from '../support/redis.ts';
 /** Starts the loop, and returns the list of what it logs. */
 function startLoop(github) {
   const logged = [];
+  const draining = new AbortController();
+  onTestFinished(() => draining.abort());
   const service = {
+    draining: draining.signal,
     identity: createAppIdentity(readAppSettings(github.app.env, 'server').credentials),
     queue: { async checkReady() {} },
     log: { warn: (fields) => logged.push(['refused', fields]), info: (fields) => logged.push(['asked', fields]) },
     redactedMessage: String,
   };
-  onTestFinished(startRedeliveryLoop(service, { afterMs: 0 }));
+  void runRedeliveryLoop(service, { afterMs: 0 });
   return logged;
 }
 

@@ -1,10 +1,15 @@
 import { join, resolve } from 'node:path';
 import { SluiceError, usageError } from '../../errors.ts';
 import type { QueueJob } from '../job.ts';
-import type { AddResult, BackendOptions, QueueBackend } from './backend.ts';
+import {
+  type AddResult,
+  type BackendOptions,
+  DEFAULT_QUEUE_LIMITS,
+  type QueueBackend,
+  type QueueLimits,
+} from './backend.ts';
 import { openEmbeddedBackend } from './embedded/backend.ts';
 import { openOperatorBackend } from './embedded/operator.ts';
-import { DEFAULT_QUEUE_LIMITS, type QueueLimits } from './limits.ts';
 import type { JobQueue } from './queue.ts';
 import { isQueueJob } from './record.ts';
 import { createJobRunner, type JobRunner } from './runner.ts';
@@ -18,8 +23,7 @@ export interface QueueOptions extends Partial<BackendOptions> {
 
 /** Resolves even if Redis cannot be reached. The queue then refuses jobs until Redis is back. */
 export async function openQueue(given: QueueOptions): Promise<JobQueue> {
-  const defined = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
-  const options = { ...given, ...DEFAULT_QUEUE_LIMITS, ...defined };
+  const options = { ...DEFAULT_QUEUE_LIMITS, ...given, maxJobs: given.maxJobs ?? DEFAULT_QUEUE_LIMITS.maxJobs };
   const backend = await openBackend(options);
   let runner: JobRunner | undefined;
   let closing: Promise<void> | undefined;
@@ -60,10 +64,7 @@ export async function openQueue(given: QueueOptions): Promise<JobQueue> {
       assertOpen();
       if ((await backend.probe()) >= options.maxJobs) throwIfFull('queue_full', options);
     },
-    close(graceMs) {
-      closing ??= close(graceMs);
-      return closing;
-    },
+    close: (graceMs) => (closing ??= close(graceMs)),
   };
 }
 

@@ -6,7 +6,7 @@ import { debug, debugError } from '../../log.ts';
 import { LEAVE_FOR_NEXT_JOB } from '../../runs/ports.ts';
 import type { AttemptOutcome, BackendOptions, ClaimedJob, RunAttempt } from './backend.ts';
 import type { JobHandler } from './queue.ts';
-import { PendingTasks, waitAtMost } from './timing.ts';
+import { waitAtMost } from './timing.ts';
 
 const MAX_ERROR_LENGTH = 2000;
 const CRASH_MESSAGE =
@@ -19,28 +19,28 @@ export interface JobRunner {
 }
 
 export function createJobRunner(handler: JobHandler, options: BackendOptions): JobRunner {
-  const controllers = new Set<AbortController>();
-  const running = new PendingTasks();
+  const running = new Map<AbortController, Promise<AttemptOutcome>>();
   let draining = false;
 
-  async function runUntilAborted(claimed: ClaimedJob): Promise<AttemptOutcome> {
-    const { job, lockLost } = claimed;
-    if (draining || lockLost?.aborted) return { kind: 'release' };
+  async function run(claimed: ClaimedJob): Promise<AttemptOutcome> {
+    if (draining || claimed.lockLost?.aborted) return { kind: 'release' };
     const controller = new AbortController();
-    const { signal } = controller;
-    setMaxListeners(0, signal);
-    lockLost?.addEventListener('abort', () => controller.abort(LEAVE_FOR_NEXT_JOB));
-    controllers.add(controller);
-    const aborted = once(signal, 'abort');
+    setMaxListeners(0, controller.signal);
+    claimed.lockLost?.addEventListener('abort', () => controller.abort(LEAVE_FOR_NEXT_JOB));
+    const outcome = runUntilAborted(claimed, controller.signal).finally(() => running.delete(controller));
+    running.set(controller, outcome);
+    return outcome;
+  }
+
+  async function runUntilAborted(claimed: ClaimedJob, signal: AbortSignal): Promise<AttemptOutcome> {
     const attempt = runAttempt(claimed, signal);
-    await Promise.race([aborted, attempt]);
-    controllers.delete(controller);
+    await Promise.race([once(signal, 'abort'), attempt]);
     if (signal.aborted) {
       await waitAtMost(options.abortWaitMs, attempt);
       return { kind: 'release' };
     }
     const outcome = await attempt;
-    debug('queue', 'An attempt ended', { delivery: job.id, attempt: claimed.attempts + 1, ...outcome });
+    debug('queue', 'An attempt ended', { delivery: claimed.job.id, attempt: claimed.attempts + 1, ...outcome });
     return outcome;
   }
 
@@ -57,11 +57,8 @@ export function createJobRunner(handler: JobHandler, options: BackendOptions): J
   }
 
   /** The job is stored as failed only after `onGiveUp`, so a shutdown or a crash cannot lose the report. */
-  async function retryOrGiveUp(
-    { job, attempts, crashes }: ClaimedJob,
-    error: string,
-    signal: AbortSignal,
-  ): Promise<AttemptOutcome> {
+  async function retryOrGiveUp(claimed: ClaimedJob, error: string, signal: AbortSignal): Promise<AttemptOutcome> {
+    const { job, attempts, crashes } = claimed;
     if (signal.aborted) return { kind: 'release' };
     if (attempts + 1 < options.maxAttempts && crashes < options.maxCrashes) return { kind: 'retry', error };
     // More crashes than the limit mean that `onGiveUp` itself killed the worker.
@@ -77,13 +74,13 @@ export function createJobRunner(handler: JobHandler, options: BackendOptions): J
   }
 
   return {
-    run: (claimed) => running.track(runUntilAborted(claimed)),
+    run,
     async drain(graceMs) {
       draining = true;
-      await waitAtMost(graceMs, running.idle());
+      await waitAtMost(graceMs, ...running.values());
       // With this reason, the job saves its run and releases the lease, instead of cancelling the run.
-      for (const controller of controllers) controller.abort(LEAVE_FOR_NEXT_JOB);
-      await running.idle();
+      for (const controller of running.keys()) controller.abort(LEAVE_FOR_NEXT_JOB);
+      await Promise.allSettled(running.values());
     },
   };
 }

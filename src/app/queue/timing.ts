@@ -1,38 +1,30 @@
-/** Waits until the promise resolves or rejects, but no longer than `ms`. */
-export async function waitAtMost(ms: number, promise: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const timeout = new Promise<void>((resolve) => {
-    timer = setTimeout(resolve, ms);
+/** Resolves to undefined if the promise has not settled after `ms`. */
+export function withTimeout<Value>(ms: number, promise: Promise<Value>): Promise<Value | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, ms, undefined);
+    void promise.then(resolve, reject).finally(() => clearTimeout(timer));
   });
-  await Promise.race([promise.catch(() => {}), timeout]);
-  clearTimeout(timer);
 }
 
-/** Tracks the promises that must settle before something can close. */
-export class PendingTasks {
-  readonly #promises = new Set<Promise<unknown>>();
-
-  track<Value>(promise: Promise<Value>): Promise<Value> {
-    const forget = (): boolean => this.#promises.delete(promise);
-    this.#promises.add(promise);
-    promise.then(forget, forget);
-    return promise;
-  }
-
-  /** Resolves when no promise is left, including those that were added in the meantime. */
-  async idle(): Promise<void> {
-    while (this.#promises.size > 0) await Promise.allSettled(this.#promises);
-  }
+/** Waits until all of the promises have resolved or rejected, but no longer than `ms`. */
+export async function waitAtMost(ms: number, ...promises: Promise<unknown>[]): Promise<void> {
+  await withTimeout(ms, Promise.allSettled(promises));
 }
 
-/** Calls `step` every `ms`, unless the previous call is still running. Returns a function that stops the timer. */
-export function runEvery(ms: number, step: () => Promise<void>, onError: (error: Error) => void): () => void {
-  let busy = false;
+/**
+ * Calls `step` every `ms`, unless the previous call is still running. Returns a function that stops the timer, and
+ * resolves when the last call has ended.
+ */
+export function runEvery(ms: number, step: () => Promise<void>, onError: (error: Error) => void): () => Promise<void> {
+  let running: Promise<void> | undefined;
   const timer = setInterval(async () => {
-    if (busy) return;
-    busy = true;
-    await step().catch(onError);
-    busy = false;
+    if (running) return;
+    running = step().catch(onError);
+    await running;
+    running = undefined;
   }, ms);
-  return () => clearInterval(timer);
+  return async () => {
+    clearInterval(timer);
+    await running;
+  };
 }

@@ -32,10 +32,8 @@ const toMicroUsd = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
  * Enforces an installation's monthly limit, which no approval in a repository can raise. The worst case of a model call
  * is charged before the call, and the unused part is refunded afterwards. A crash in between therefore counts too much.
  */
-export function withMonthlyLimit(
-  meter: BudgetMeter,
-  { spendStore, installation, limitUsd, onError }: MonthlyLimitOptions,
-): BudgetMeter {
+export function withMonthlyLimit(meter: BudgetMeter, options: MonthlyLimitOptions): BudgetMeter {
+  const { spendStore, installation, limitUsd, onError } = options;
   return {
     async reserve(worstUsd) {
       const account = { month: new Date().toISOString().slice(0, 7), installation };

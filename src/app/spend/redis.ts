@@ -1,4 +1,4 @@
-import { DEFAULT_QUEUE_LIMITS } from '../queue/limits.ts';
+import { DEFAULT_QUEUE_LIMITS } from '../queue/backend.ts';
 import { connectFailFast, REDIS_PREFIX, redisError } from '../queue/redis/connection.ts';
 import type { SpendStore } from './monthly-limit.ts';
 
@@ -18,9 +18,7 @@ export async function openRedisSpendStore(url: string): Promise<SpendStore> {
     async add({ month, installation }, amount, limit) {
       const added = await redis
         .eval(ADD_WITHIN_LIMIT, 1, `${REDIS_PREFIX}:spend:${month}:${installation}`, amount, limit ?? '')
-        .catch((cause: unknown) => {
-          throw redisError(redis, cause);
-        });
+        .catch((cause: unknown) => Promise.reject(redisError(redis, cause)));
       return added === 1;
     },
     async close() {

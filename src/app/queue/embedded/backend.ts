@@ -3,22 +3,14 @@
 import { mkdir } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { QueueJob } from '../../job.ts';
-import {
-  type AddResult,
-  type AttemptOutcome,
-  type BackendOptions,
-  JOB_CLASSES,
-  type JobClass,
-  type QueueBackend,
-  type RunAttempt,
-} from '../backend.ts';
+import type { AddResult, AttemptOutcome, BackendOptions, JobClass, QueueBackend, RunAttempt } from '../backend.ts';
 import { type JobRecord, newJobRecord, type QueueRecord } from '../record.ts';
-import { PendingTasks, runEvery, waitAtMost } from '../timing.ts';
+import { runEvery, waitAtMost } from '../timing.ts';
 import { diskError, syncFolder } from './files.ts';
 import { JobTable } from './job-table.ts';
 import { openQueueJournal, type QueueJournal } from './journal.ts';
 import { lockFolder } from './lock.ts';
-import { processRetryRequests } from './retry-requests.ts';
+import { processRetryRequests } from './operator.ts';
 
 export async function openEmbeddedBackend(folder: string, options: BackendOptions): Promise<QueueBackend> {
   let unlock: (() => Promise<void>) | undefined;
@@ -26,7 +18,7 @@ export async function openEmbeddedBackend(folder: string, options: BackendOption
     if (await mkdir(folder, { recursive: true, mode: 0o700 })) await syncFolder(dirname(folder));
     unlock = await lockFolder(folder);
     const { journal, records } = await openQueueJournal(folder, options);
-    const backend = createBackend(journal, new JobTable(records), { ...options, folder });
+    const backend = createBackend(folder, journal, new JobTable(records), options);
     return { ...backend, close: () => backend.close().finally(unlock) };
   } catch (cause) {
     await unlock?.();
@@ -34,15 +26,11 @@ export async function openEmbeddedBackend(folder: string, options: BackendOption
   }
 }
 
-function createBackend(
-  journal: QueueJournal,
-  table: JobTable,
-  options: BackendOptions & { folder: string },
-): QueueBackend {
+function createBackend(folder: string, journal: QueueJournal, table: JobTable, options: BackendOptions): QueueBackend {
   /** The jobs that are being written to disk. They count against the limits, but must not run yet. */
   const adding = new Map<string, { tenant: string; written: Promise<void> }>();
-  const tasks = new PendingTasks();
-  let worker: { run: RunAttempt; freeSlots: Record<JobClass, number> } | undefined;
+  const running = { urgent: new Set<Promise<void>>(), normal: new Set<Promise<void>>() };
+  let worker: { run: RunAttempt; slots: Record<JobClass, number> } | undefined;
 
   async function add(job: QueueJob): Promise<AddResult> {
     const { id, tenant } = job;
@@ -77,44 +65,43 @@ function createBackend(
     table.put(next);
   }
 
-  function startJobs(): void {
-    if (!worker) return;
-    const { run, freeSlots } = worker;
-    for (const jobClass of JOB_CLASSES) {
-      while (freeSlots[jobClass] > 0) {
-        const record = table.take(jobClass);
-        if (!record) break;
-        freeSlots[jobClass] -= 1;
-        tasks
-          .track(runJob(record, run))
-          .catch(options.onError)
-          .finally(() => {
-            freeSlots[jobClass] += 1;
-            startJobs();
-          });
-      }
+  function fillSlots(jobClass: JobClass): void {
+    while (worker && running[jobClass].size < worker.slots[jobClass]) {
+      const record = table.take(jobClass);
+      if (!record) return;
+      const task = runJob(record, worker.run).catch(options.onError);
+      running[jobClass].add(task);
+      void task.then(() => {
+        running[jobClass].delete(task);
+        startJobs();
+      });
     }
+  }
+
+  function startJobs(): void {
+    fillSlots('urgent');
+    fillSlots('normal');
   }
 
   async function poll(): Promise<void> {
     for (const id of table.trim(options)) journal.forget(id);
     table.promoteDelayed();
     startJobs();
-    await processRetryRequests(options.folder, table.failed.keys(), retry);
+    await processRetryRequests(folder, table.failed.keys(), retry);
   }
 
-  const stopPolling = runEvery(options.pollMs, () => tasks.track(poll()), options.onError);
+  const stopPolling = runEvery(options.pollMs, poll, options.onError);
 
   return {
     add,
     retry,
     start(run, slots) {
-      worker = { run, freeSlots: { ...slots } };
+      worker = { run, slots };
       startJobs();
     },
     pause() {
       worker = undefined;
-      stopPolling();
+      void stopPolling();
     },
     listFailed: async () => structuredClone(table.listFailed()),
     stats: async () => table.stats(),
@@ -123,7 +110,7 @@ function createBackend(
       return table.unfinished.size;
     },
     async close() {
-      await waitAtMost(options.abortWaitMs, tasks.idle());
+      await waitAtMost(options.abortWaitMs, stopPolling(), ...running.urgent, ...running.normal);
       await journal.close();
     },
   };

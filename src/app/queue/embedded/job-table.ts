@@ -1,6 +1,5 @@
 import { getOrCreate } from '../../../collections.ts';
-import { classOf, type JobClass } from '../backend.ts';
-import type { QueueLimits } from '../limits.ts';
+import { classOf, type JobClass, type QueueLimits } from '../backend.ts';
 import type { FailedJob, QueueStats } from '../queue.ts';
 import { type JobRecord, type QueueRecord, recordId } from '../record.ts';
 

@@ -1,7 +1,8 @@
-import { type FileHandle, open, rename, rm } from 'node:fs/promises';
+import { open, rename, rm } from 'node:fs/promises';
 import { syncFolder } from './files.ts';
 import { JOURNAL_HEADER, journalPath } from './journal-format.ts';
 
+const FILE_MODE = 0o600;
 const LINES_PER_WRITE = 2000;
 
 /** The journal's file. Calls must not overlap. A call that fails leaves the contents unchanged. */
@@ -18,7 +19,7 @@ export async function openJournalFile(folder: string, validBytes: number): Promi
   const path = journalPath(folder);
   const draftPath = `${path}.new`;
   await rm(draftPath, { force: true });
-  let file = await openForAppend(path);
+  let file = await open(path, 'a', FILE_MODE);
   let size = validBytes;
   /** True if the file may be longer than `size`, or if its directory entry may not be on disk yet. */
   let needsRepair = true;
@@ -33,11 +34,10 @@ export async function openJournalFile(folder: string, validBytes: number): Promi
     size: () => size,
     async append(text) {
       if (needsRepair) await repair();
-      const bytes = Buffer.from(text);
       try {
-        await file.appendFile(bytes);
+        await file.appendFile(text);
         await file.datasync();
-        size += bytes.length;
+        size += Buffer.byteLength(text);
       } catch (error) {
         needsRepair = true;
         // If the repair fails too, the next append repeats it before writing.
@@ -46,7 +46,7 @@ export async function openJournalFile(folder: string, validBytes: number): Promi
       }
     },
     async replace(lines) {
-      const draft = await openForAppend(draftPath);
+      const draft = await open(draftPath, 'a', FILE_MODE);
       try {
         await draft.truncate(0);
         await draft.appendFile(JOURNAL_HEADER);
@@ -68,8 +68,4 @@ export async function openJournalFile(folder: string, validBytes: number): Promi
     },
     close: () => file.close(),
   };
-}
-
-function openForAppend(path: string): Promise<FileHandle> {
-  return open(path, 'a', 0o600);
 }

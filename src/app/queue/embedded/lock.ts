@@ -47,11 +47,11 @@ async function listSockets(folder: string): Promise<string[]> {
   return (await readdir(folder).catch(ifMissing<string[]>([]))).filter((name) => SOCKET_NAME.test(name));
 }
 
-async function isAnyListening(folder: string, names: string[]): Promise<boolean> {
-  const results = await withShortPath(folder, (path) =>
-    Promise.all(names.map((name) => isListening(join(path, name)))),
-  );
-  return results.includes(true);
+function isAnyListening(folder: string, names: string[]): Promise<boolean> {
+  return withShortPath(folder, async (path) => {
+    for (const name of names) if (await isListening(join(path, name))) return true;
+    return false;
+  });
 }
 
 async function isListening(path: string): Promise<boolean> {

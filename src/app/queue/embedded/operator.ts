@@ -1,13 +1,19 @@
+// The embedded queue for `sluice queue`. Only the server writes the journal, so `sluice queue --retry` creates an empty
+// file in the queue's folder, and the server retries the job that the file names.
+import { readdir, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { SluiceError } from '../../../errors.ts';
-import type { BackendOptions, QueueBackend } from '../backend.ts';
+import { sha256 } from '../../../hash.ts';
+import type { AddResult, BackendOptions, QueueBackend } from '../backend.ts';
 import { newJobRecord } from '../record.ts';
-import { diskError } from './files.ts';
+import { diskError, ifMissing, syncFolder } from './files.ts';
 import { JobTable } from './job-table.ts';
 import { describeDamage, readQueueJournal } from './journal-format.ts';
 import { isFolderLocked } from './lock.ts';
-import { findRequested, listRetryRequests, requestRetry } from './retry-requests.ts';
 
-/** The embedded queue as `sluice queue` sees it. It takes no lock, and reads the journal again for each call. */
+const RETRY_PREFIX = 'retry-';
+
+/** This back end takes no lock, and reads the journal again for each call. */
 export function openOperatorBackend(folder: string, options: BackendOptions): QueueBackend {
   async function withTable<Result>(use: (table: JobTable) => Promise<Result>): Promise<Result> {
     try {
@@ -41,7 +47,8 @@ export function openOperatorBackend(folder: string, options: BackendOptions): Qu
     retry: (id) =>
       withTable(async (table) => {
         if (!table.failed.has(id)) return undefined;
-        await requestRetry(folder, id);
+        await writeFile(join(folder, retryFileName(id)), '');
+        await syncFolder(folder);
         return 'added';
       }),
     listFailed: () => withTable(async (table) => table.listFailed()),
@@ -53,4 +60,35 @@ export function openOperatorBackend(folder: string, options: BackendOptions): Qu
     probe: () => withTable(async (table) => table.unfinished.size),
     async close() {},
   };
+}
+
+function retryFileName(id: string): string {
+  return RETRY_PREFIX + sha256(id);
+}
+
+/** Returns the file names of the requests that the server has not handled yet. */
+async function listRetryRequests(folder: string): Promise<Set<string>> {
+  const names = await readdir(folder).catch(ifMissing<string[]>([]));
+  return new Set(names.filter((name) => name.startsWith(RETRY_PREFIX)));
+}
+
+/** Retries each requested job and deletes the requests. A request is kept if the queue has no room for its job. */
+export async function processRetryRequests(
+  folder: string,
+  failedIds: Iterable<string>,
+  retry: (id: string) => Promise<AddResult | undefined>,
+): Promise<void> {
+  const requests = await listRetryRequests(folder);
+  await Promise.all(
+    findRequested(requests, failedIds).map(async (id) => {
+      const result = await retry(id);
+      if (result === 'queue_full' || result === 'tenant_full') requests.delete(retryFileName(id));
+    }),
+  );
+  await Promise.all([...requests].map((name) => rm(join(folder, name), { force: true })));
+}
+
+/** Returns the ids for which a request exists. */
+function findRequested(requests: Set<string>, ids: Iterable<string>): string[] {
+  return requests.size === 0 ? [] : [...ids].filter((id) => requests.has(retryFileName(id)));
 }

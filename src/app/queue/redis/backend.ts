@@ -83,7 +83,7 @@ export async function openRedisBackend(url: string, options: BackendOptions): Pr
       );
     },
     pause() {
-      stopMigrating();
+      void stopMigrating();
       for (const worker of workers) worker.pause();
     },
     listFailed: () => listFailed().catch(rethrow),

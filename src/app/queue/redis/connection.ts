@@ -17,10 +17,7 @@ const RECONNECT_OPTIONS = {
  * Opens a connection whose commands fail at once while Redis is down, for callers that must answer a request.
  * Resolves after the first try, even if Redis did not answer. Each outage is passed to `onError` once.
  */
-export async function connectFailFast(
-  url: string,
-  { redisTimeoutMs, onError }: Pick<BackendOptions, 'redisTimeoutMs' | 'onError'>,
-): Promise<Redis> {
+export async function connectFailFast(url: string, { redisTimeoutMs, onError }: BackendOptions): Promise<Redis> {
   if (!/^rediss?:\/\/./.test(url) || !URL.canParse(url)) {
     throw usageError('REDIS_URL is not a Redis address. Write it as redis://HOST:PORT or rediss://….');
   }
@@ -55,11 +52,9 @@ export function redisError(redis: Redis, cause: unknown): SluiceError {
   if (cause instanceof SluiceError) return cause;
   const { host, port } = redis.options;
   const problem = redis.status === 'ready' ? 'failed to run a command' : 'cannot be reached';
-  return new SluiceError(
-    'transient_error',
-    `Redis at ${host}:${port} ${problem} (${messageOf(cause)}). Check REDIS_URL, and that Redis is running and has free memory.`,
-    { cause },
-  );
+  const advice = 'Check REDIS_URL, and that Redis is running and has free memory.';
+  const message = `Redis at ${host}:${port} ${problem} (${messageOf(cause)}). ${advice}`;
+  return new SluiceError('transient_error', message, { cause });
 }
 
 const DURABLE_CONFIG = { appendonly: 'yes', appendfsync: 'always', 'maxmemory-policy': 'noeviction' };

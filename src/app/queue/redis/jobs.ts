@@ -7,8 +7,7 @@
 import { type Job, type JobsOptions, Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { sum } from '../../../collections.ts';
-import type { QueueJob } from '../../job.ts';
-import { jobName } from '../../job.ts';
+import { jobName, type QueueJob } from '../../job.ts';
 import { type AddResult, type BackendOptions, classOf, JOB_CLASSES, type JobClass } from '../backend.ts';
 import type { FailedJob, QueueStats } from '../queue.ts';
 import { isQueueJob, QUEUE_FORMAT } from '../record.ts';
@@ -172,11 +171,8 @@ export class RedisJobs {
   }
 
   async stats(): Promise<QueueStats> {
-    const [counts, ...dueTimes] = await Promise.all([
-      this.#count(),
-      ...Object.values(this.queues).map((queue) => this.#earliestDueTime(queue)),
-    ]);
-    return { ...counts, oldestWaitingMs: Math.max(0, Date.now() - Math.min(...dueTimes)) };
+    const dueTimes = await Promise.all(Object.values(this.queues).map((queue) => this.#earliestDueTime(queue)));
+    return { ...(await this.#count()), oldestWaitingMs: Math.max(0, Date.now() - Math.min(...dueTimes)) };
   }
 
   async #count(): Promise<Omit<QueueStats, 'oldestWaitingMs'>> {
@@ -189,17 +185,14 @@ export class RedisJobs {
   }
 
   /**
-   * Reads only the front of the queue, where the oldest job of each tenant is. With more than about 50 tenants waiting,
-   * the result may be too late. Returns infinity if no job is waiting.
+   * Returns the time when the oldest waiting job became due, or infinity if no job is waiting. Reads only the front of
+   * the queue, so it can miss an older job in a long backlog.
    */
   async #earliestDueTime(queue: Queue): Promise<number> {
-    const [ready, [, delayedScore]] = await Promise.all([
-      queue.getJobs(['wait', 'prioritized'], 0, SAMPLE_SIZE - 1, true),
-      this.redis.zrange(queue.toKey('delayed'), 0, '0', 'WITHSCORES'),
-    ]);
+    const ready = await queue.getJobs(['wait', 'prioritized'], 0, SAMPLE_SIZE - 1, true);
+    const [, score = Number.POSITIVE_INFINITY] = await this.redis.zrange(queue.toKey('delayed'), 0, '0', 'WITHSCORES');
     // BullMQ scores a delayed job with 4096 times its due time.
-    const firstDelayed =
-      delayedScore === undefined ? Number.POSITIVE_INFINITY : Math.floor(Number(delayedScore) / 4096);
+    const firstDelayed = Math.floor(Number(score) / 4096);
     // BullMQ does not record when a failed job was retried. Such a job has a stack trace, and is skipped until a worker sees it.
     const times = ready.flatMap((job) => job.processedOn ?? (job.stacktrace?.length ? [] : job.timestamp));
     return Math.min(firstDelayed, ...times);

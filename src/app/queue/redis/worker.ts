@@ -9,6 +9,8 @@ import { type BullJobData, bullJobId, type RedisJobs } from './jobs.ts';
 
 const POLL_SECONDS = 1;
 
+type BullJob = Job<BullJobData>;
+
 export interface BullWorker {
   pause(): void;
   close(): Promise<void>;
@@ -29,7 +31,6 @@ export function startBullWorker(
   run: RunAttempt,
   options: BackendOptions & { jobClass: JobClass; concurrency: number },
 ): BullWorker {
-  type BullJob = Job<BullJobData>;
   const { jobClass, concurrency, lockMs } = options;
   const { redis } = jobs;
   const queue = jobs.queues[jobClass];
@@ -128,9 +129,7 @@ export function startBullWorker(
   });
 
   return {
-    pause() {
-      worker.pause(true).catch(report);
-    },
+    pause: () => void worker.pause(true).catch(report),
     async close() {
       closed = true;
       // Unless it is forced, BullMQ first stores the outcome of each job. That would never end while Redis is down.

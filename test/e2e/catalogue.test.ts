@@ -113,7 +113,7 @@ test('without a model, nodes that need one fail, ArchitectAnalyzer still finds a
   expect(json.findings).toMatchObject([{ path: 'app/b.js', line: 2, rule: 'import-cycle' }]);
   expect(node.map.result.entry_points).toEqual(['src/server.js']);
   expect(node.calm.status).toBe('success');
-  expect(node.halt.summary).toBe('Halted, because `map.medium_count > 0` holds');
+  expect(node.halt.summary).toBe('Halted, because `map.medium_count > 0` is true');
   expect(node.after.status).toBe('blocked');
   expect(code).toBe(1);
   expect(models.calls).toEqual([]);

@@ -35,9 +35,9 @@ test('validate warns about likely mistakes and analyses the graph, and --strict 
       Parallelism: 2.0 nodes run at once on average
       Estimate for 10 files and 300 lines: $0.07 and roughly 1 min 1 s
 
-    .github/sluice.yml:8:7: warning: "reveiw" has no effect here, as it names no built-in type and no node. Did you mean "review"?
-    .github/sluice.yml:13:5: warning: "Comand" has no effect here, as it names no built-in type. Did you mean "Command"?
-    .github/sluice/pipelines/main.yml:9:5: warning: "never" is unreachable: its condition never holds. Remove it, or change the condition.
+    .github/sluice.yml:8:7: warning: "reveiw" has no effect here, because it is not a built-in type or a node id. Did you mean "review"?
+    .github/sluice.yml:13:5: warning: "Comand" has no effect here, because it is not a built-in type. Did you mean "Command"?
+    .github/sluice/pipelines/main.yml:9:5: warning: "never" is unreachable: its condition is never true. Remove it, or change the condition.
     .github/sluice/pipelines/main.yml:20:5: warning: The dependency of "publish" on "review" is redundant: "format" waits for it already. Remove it from depends_on.
     .github/sluice/pipelines/main.yml:20:5: warning: "publish" pushes what "format" changes, with no test between them. Put a TestRunner before the push.
     2 files checked: valid, 5 warnings.
@@ -97,7 +97,7 @@ test('a pipeline needs a new dry run when one of its stages changes, or when its
   expect(await run('inner')).toEqual([0, undefined]);
   await run('main', '--dry-run');
   local.commit(sluiceFiles({ config: policy, main, inner: [sh('b', 'true')] }));
-  expect(await run('main')).toEqual([3, expect.stringContaining('as it has changed')]);
+  expect(await run('main')).toEqual([3, expect.stringContaining('because it has changed')]);
   expect(await run('quick-review')).toEqual([3, expect.stringContaining('is above $0.001')]);
 });
 
@@ -106,6 +106,7 @@ test('the configuration that init writes points editors to the published schema'
   await local.sluice(['init']);
   const read = (path) => readFileSync(join(local.root, '.github', path), 'utf8');
   const [, path] = /^# yaml-language-server: \$schema=(\S+)\n/.exec(read('sluice.yml'));
-  expect(JSON.parse(read(path))).toEqual(configurationSchema);
+  // The round trip removes the symbol keys that TypeBox adds, which JSON cannot contain.
+  expect(JSON.parse(read(path))).toEqual(JSON.parse(JSON.stringify(configurationSchema)));
   expect(JSON.parse(read('sluice/schemas/pipeline.json')).properties).toHaveProperty('nodes');
 });

@@ -5,7 +5,6 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import type { ToolInstall } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 
 /** The purpose of a call. `format` rewrites files, and `harmless` is a call such as `echo` or `mkdir`. */
@@ -115,4 +114,21 @@ export function actionInput(jobs: WorkflowJob[], action: RegExp, input: string):
 /** Returns the scripts of all steps as one text. */
 export function workflowScripts(jobs: WorkflowJob[]): string {
   return jobs.flatMap(({ steps }) => steps.map(({ run }) => run ?? '')).join('\n');
+}
+
+/** What a script does, including the package scripts, Make targets and shell files that it calls. */
+export interface ScriptInspection {
+  calls: ProgramCall[];
+  /** The package scripts and Make targets that the script calls, outermost first. */
+  names: { name: string; ecosystem?: string }[];
+  requires: string[];
+}
+
+/** A command from one of the repository's workflows or scripts, and what it does. */
+export interface DetectedStep extends ScriptInspection {
+  command: ProjectCommand;
+  role?: CallRole;
+  job?: WorkflowJob;
+  /** The reason why Sluice does not run the step. */
+  skipReason?: string;
 }

@@ -5,10 +5,10 @@ import { capture, filterMatching, someMatch } from '../patterns.ts';
 import { installFromNpm, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 import { operands } from '../shell-scripts.ts';
 import { asObject, asString, valueAt } from '../untyped-data.ts';
+import type { DetectedStep } from './ecosystem.ts';
 import { actionInput, type DetectedSteps, defaultCommand } from './ecosystem.ts';
 import { installRoot, packageDependencies, packageJsonOf, workspaceMembers } from './javascript-packages.ts';
 

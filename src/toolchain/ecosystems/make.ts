@@ -2,8 +2,8 @@ import type { Phase } from '../../pipeline/config/configuration.ts';
 import { makeRecipe, readMakefile } from '../projects/makefile.ts';
 import { skipReasonInText } from '../projects/skip-reasons.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/steps.ts';
 import { operands, optionValues, parseAssignments } from '../shell-scripts.ts';
+import type { DetectedStep } from './ecosystem.ts';
 import { defaultCommand, detectedOr, type Ecosystem, type ScriptCall } from './ecosystem.ts';
 
 const TARGETS = {

@@ -5,11 +5,10 @@ import { capture, captures, filterMatching, someMatch } from '../patterns.ts';
 import { allowFailure, installFromPyPi, type ToolInstall, versionPrefixPattern } from '../projects/install-tools.ts';
 import type { ProjectCommand } from '../projects/project.ts';
 import type { SourceFolder } from '../projects/snapshot.ts';
-import type { DetectedStep } from '../projects/steps.ts';
 import type { WorkflowJob } from '../projects/workflows.ts';
 import { commandLine } from '../shell-scripts.ts';
 import { asArray, asObject, asString, asStrings, valueAt } from '../untyped-data.ts';
-import type { DetectedSteps } from './ecosystem.ts';
+import type { DetectedStep, DetectedSteps } from './ecosystem.ts';
 import { actionInput, defaultCommand, workflowScripts } from './ecosystem.ts';
 import { hatchRequirements, pyprojectValue, tagRequirements, toxRequirements } from './python-tasks.ts';
 

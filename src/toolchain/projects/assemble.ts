@@ -2,7 +2,7 @@
 
 import { unique } from '../../collections.ts';
 import { PHASES } from '../../pipeline/config/configuration.ts';
-import type { Ecosystem } from '../ecosystems/ecosystem.ts';
+import type { DetectedStep, Ecosystem } from '../ecosystems/ecosystem.ts';
 import { makeTargets } from '../ecosystems/make.ts';
 import { captures } from '../patterns.ts';
 import { splitStatements } from '../shell-scripts.ts';
@@ -10,7 +10,6 @@ import { chooseSteps, type ScriptSteps } from './choose-steps.ts';
 import { preCommitCommands } from './pre-commit.ts';
 import { emptyProject, type Project, type ProjectCommand } from './project.ts';
 import { nearestFolder, type SourceFolder } from './snapshot.ts';
-import type { DetectedStep } from './steps.ts';
 import { owningProject, projectSkipReason, projectsOfStep, stepsOfScript } from './steps.ts';
 import type { WorkflowJob } from './workflows.ts';
 

@@ -1,9 +1,8 @@
 import { unique } from '../../collections.ts';
 import type { Phase } from '../../pipeline/config/configuration.ts';
-import type { DetectedSteps } from '../ecosystems/ecosystem.ts';
+import type { DetectedStep, DetectedSteps } from '../ecosystems/ecosystem.ts';
 import type { Project } from './project.ts';
 import { suggestsExtraNeeds } from './skip-reasons.ts';
-import type { DetectedStep } from './steps.ts';
 import { countSpecialWords } from './workflows.ts';
 
 type ChosenSteps = Omit<DetectedSteps, 'jobs' | 'workflowSteps'> & Pick<Project, 'skipped'>;

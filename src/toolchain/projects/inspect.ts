@@ -3,7 +3,7 @@
 
 import { posix } from 'node:path';
 import { joinPath } from '../../workspace/files.ts';
-import type { CallInfo, CallRole } from '../ecosystems/ecosystem.ts';
+import type { CallInfo, CallRole, ScriptInspection } from '../ecosystems/ecosystem.ts';
 import { ECOSYSTEMS } from '../ecosystems/list.ts';
 import { capture, someMatch } from '../patterns.ts';
 import { afterOptions, commandLine, parseCalls, parseSingleCall, splitStatements } from '../shell-scripts.ts';
@@ -16,14 +16,6 @@ interface ProgramCall extends Pick<CallInfo, 'role' | 'ifInstalled' | 'skipReaso
   words: string[];
   directory: string;
   ecosystem?: string;
-}
-
-/** What a script does, including the package scripts, Make targets and shell files that it calls. */
-export interface ScriptInspection {
-  calls: ProgramCall[];
-  /** The package scripts and Make targets that the script calls, outermost first. */
-  names: { name: string; ecosystem?: string }[];
-  requires: string[];
 }
 
 const MAX_DEPTH = 10;

@@ -4,24 +4,14 @@
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
-import type { CallRole, Ecosystem } from '../ecosystems/ecosystem.ts';
+import type { CallRole, DetectedStep, Ecosystem, ScriptInspection } from '../ecosystems/ecosystem.ts';
 import { capture, captures, someMatch } from '../patterns.ts';
 import { parseAssignments, parseSingleCall, splitStatements } from '../shell-scripts.ts';
-import type { ScriptInspection } from './inspect.ts';
 import { changeDirectory, expandedScript, inspectScript, recogniseCall, scriptRole } from './inspect.ts';
 import type { ProjectCommand } from './project.ts';
 import { suggestsExtraNeeds, suggestsOtherPurpose } from './skip-reasons.ts';
 import { type FileSnapshot, nearestFolder, type SourceFolder } from './snapshot.ts';
 import { GITHUB_WORKSPACE, type WorkflowJob } from './workflows.ts';
-
-/** A command from one of the repository's workflows or scripts, and what it does. */
-export interface DetectedStep extends ScriptInspection {
-  command: ProjectCommand;
-  role?: CallRole;
-  job?: WorkflowJob;
-  /** The reason why Sluice does not run the step. */
-  skipReason?: string;
-}
 
 type StepOrigin = Pick<DetectedStep, 'job' | 'skipReason'> & {
   source: string;

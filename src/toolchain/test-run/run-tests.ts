@@ -16,8 +16,9 @@ import { onlyTestsFailed } from './completeness.ts';
 import { locateFailures, stripRootPath } from './locate-failures.ts';
 import { type OutputSection, splitTestOutput } from './output-sections.ts';
 import { type JunitFile, readTestReports, trackReports } from './report-files.ts';
+import type { TestCommand } from './runner-output.ts';
 import { mergeTestResults, readRunnerOutputs, shortTestName } from './runner-output.ts';
-import { buildRerunCommand, expandTestCommand, type TestCommand, takesArguments } from './test-command.ts';
+import { buildRerunCommand, expandTestCommand, takesArguments } from './test-command.ts';
 
 /** The result of one test command. */
 export interface TestRun {

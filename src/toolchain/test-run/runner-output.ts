@@ -3,7 +3,7 @@
 import { posix } from 'node:path';
 import { sum, unique } from '../../collections.ts';
 import { debug } from '../../log.ts';
-import type { CommandFolder } from '../../workspace/command.ts';
+import type { CommandFolder, ShellCommand } from '../../workspace/command.ts';
 import { readTextOrEmpty } from '../folder-view.ts';
 import { captures } from '../patterns.ts';
 import { sumTestCounts, type TestCounts } from '../reports/test-results.ts';
@@ -12,7 +12,9 @@ import type { RunnerResults, TestRunner } from '../test-runners/runner.ts';
 import type { FailureGroup } from './locate-failures.ts';
 import { type OutputSection, sectionFolders, sectionScript } from './output-sections.ts';
 import type { JunitFile } from './report-files.ts';
-import type { TestCommand } from './test-command.ts';
+
+/** `definition` is the script with package scripts and Make targets expanded. */
+export type TestCommand = ShellCommand & { definition?: string };
 
 /** The results that one runner printed in one section of the output. */
 export interface RunnerOutput extends RunnerResults {

@@ -8,11 +8,8 @@ import type { CommandFolder, ShellCommand } from '../../workspace/command.ts';
 import { readTextOrEmpty } from '../folder-view.ts';
 import { someMatch } from '../patterns.ts';
 import { asObject, asString, asStrings, type JsonObject, parseJsonObject } from '../untyped-data.ts';
-import type { TestRunEvidence } from './runner-output.ts';
+import type { TestCommand, TestRunEvidence } from './runner-output.ts';
 import { expectedFailureCount } from './runner-output.ts';
-
-/** `definition` is the script with package scripts and Make targets expanded. */
-export type TestCommand = ShellCommand & { definition?: string };
 
 const PACKAGE_SCRIPT =
   /^(npm|pnpm|yarn|bun(?= run))(?: -s| --silent)?(?: run| run-script)? (\w[\w:.-]*)(?: --)?( .*)?$/;

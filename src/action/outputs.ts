@@ -70,7 +70,9 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
   writeFileSync(file, JSON.stringify(redactDeep(result, redactor.redact), null, 2));
   core.setOutput('status', status);
   core.setOutput('run-id', runs.find((run) => run.status === status)?.id ?? '');
-  core.setOutput('cost-usd', Number(sum(runs.map((run) => run.costUsd)).toFixed(9)));
+  // Several commands in one comment can each reply about the same run. Its last cost includes the earlier ones.
+  const costByRun = new Map(runs.map((run) => [run.id, run.costUsd]));
+  core.setOutput('cost-usd', Number(sum([...costByRun.values()]).toFixed(9)));
   core.setOutput('result-file', file);
   return replies.some((reply) => failsJob(reply, job)) ? 1 : 0;
 }

@@ -9,6 +9,7 @@ import { createRunJournal, type RunJournal } from '../engine/journal.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
 import { debug } from '../log.ts';
+import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { RunView } from '../report/view.ts';
 import {
   type Lease,
@@ -90,6 +91,7 @@ export function claimRun({ platform, config }: JobContext, state: StoredState, s
   dropExpiredHourlyEntries(ledger);
   if (leaseOwner.login) ledger.authors = unique([...ledger.authors, leaseOwner.login]).slice(-MAX_AUTHORS);
 
+  addMissingTraits(stored);
   const journal = createRunJournal(stored.events);
   const { run } = journal;
   journal.append({ type: 'job_started', lostUsd });
@@ -104,6 +106,12 @@ export function claimRun({ platform, config }: JobContext, state: StoredState, s
   const reservedUsd = spends ? amountToReserve(run, limits, sharedLimits(state, limits, lease.token)) : 0;
   renewLease(state, lease, { spentUsd: 0, reservedUsd });
   return { stored, lease, siblings: siblingRunsOf(record, stored), cachedAnswers: record.answers };
+}
+
+/** Plans that earlier releases stored have no `traits`, so they are taken from each node's type. */
+function addMissingTraits({ events: [start] }: StoredRun): void {
+  if (start?.type !== 'run_started') return;
+  for (const node of start.plan.nodes) node.traits ??= CATALOGUE.find(({ name }) => name === node.type)?.traits;
 }
 
 /** Copies the journal into the stored run, and updates the ledger's totals. */

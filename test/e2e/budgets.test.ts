@@ -104,3 +104,11 @@ it('makes a run wait when the run limit is reached, and counts the run only when
   expect(later.outputs.status).toBe('success');
   expect(readState('ledger.json').starts).toHaveLength(1);
 });
+
+it('counts a run once in cost-usd when two commands in one comment reply about it', async () => {
+  const { models, open, sendCommand } = createScenario({ tidy: agents(1) });
+  models.answer(() => TEN_CENT_REPLY);
+  const { outputs } = await open();
+  expect(Number(outputs['cost-usd'])).toBeGreaterThan(0);
+  expect((await sendCommand('status\n/sluice status')).outputs['cost-usd']).toBe(outputs['cost-usd']);
+});

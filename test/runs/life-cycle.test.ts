@@ -171,3 +171,13 @@ it('is archived, not resumed, if it is a `sluice create` whose job died', async 
   expect((await handle(jobOn(store), { type: 'start' })).claims).toEqual([]);
   expect((await store.read()).record.runs).toEqual([]);
 });
+
+it('gets the traits of its node types back if an earlier release stored its plan without them', async () => {
+  const seen = [];
+  await start(
+    jobOn(memoryStore()),
+    planOf(['review'], { type: 'CodeReviewer' }),
+    ({ traits }) => seen.push(traits) && passed,
+  );
+  expect(seen).toEqual([['advisory']]);
+});

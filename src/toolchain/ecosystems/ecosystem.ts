@@ -116,6 +116,13 @@ export function workflowScripts(jobs: WorkflowJob[]): string {
   return jobs.flatMap(({ steps }) => steps.map(({ run }) => run ?? '')).join('\n');
 }
 
+/** A program call that a script makes, directly or through other scripts. It has no role if the program is unknown. */
+interface ProgramCall extends Pick<CallInfo, 'role' | 'ifInstalled' | 'skipReason'> {
+  words: string[];
+  directory: string;
+  ecosystem?: string;
+}
+
 /** What a script does, including the package scripts, Make targets and shell files that it calls. */
 export interface ScriptInspection {
   calls: ProgramCall[];

@@ -11,13 +11,6 @@ import type { ProjectCommand } from './project.ts';
 import { PUBLISHES, skipReasonForCall, skipReasonInText } from './skip-reasons.ts';
 import type { FileSnapshot, SourceFolder } from './snapshot.ts';
 
-/** A program call that a script makes, directly or through other scripts. It has no role if the program is unknown. */
-interface ProgramCall extends Pick<CallInfo, 'role' | 'ifInstalled' | 'skipReason'> {
-  words: string[];
-  directory: string;
-  ecosystem?: string;
-}
-
 const MAX_DEPTH = 10;
 const MAX_CALLS = 2000;
 const HARMLESS =

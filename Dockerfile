@@ -5,7 +5,7 @@ RUN npm ci --ignore-scripts
 COPY . .
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
-# Repositories' commands run with this image's tools. Extend it with the toolchains that yours need.
+# Repositories' commands run with this image's tools. Extend it with the toolchains that your repositories need.
 FROM node:24-bookworm-slim
 RUN apt-get update \
   && apt-get install -y --no-install-recommends bubblewrap ca-certificates git tini \

@@ -1,4 +1,4 @@
-# One server that only receives, two workers, and Redis. Settings come from .env: see docs/app.md.
+# One server that only receives webhooks, two workers, and Redis. Settings come from .env: see docs/app.md.
 x-sluice: &sluice
   build: .
   env_file: .env
@@ -16,7 +16,7 @@ services:
     environment:
       <<: *redis-url
       SLUICE_CONCURRENCY: "0"
-    # Put a proxy that ends TLS in front of it.
+    # Put a reverse proxy that terminates TLS in front of this port.
     ports: ["127.0.0.1:3000:3000"]
     healthcheck:
       test: [CMD, node, -e, "fetch('http://127.0.0.1:3000/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
@@ -27,13 +27,13 @@ services:
     environment: *redis-url
     deploy:
       replicas: 2
-    # Bubblewrap makes namespaces and mounts its own /proc, which Docker's default profiles forbid.
+    # Bubblewrap creates namespaces and mounts its own /proc, which Docker's default profiles forbid.
     security_opt: [seccomp=unconfined, apparmor=unconfined, systempaths=unconfined]
 
   redis:
     image: redis:7
     restart: unless-stopped
-    # A repository's set-up has the network, so Redis needs its password even here.
+    # A repository's install scripts have network access, so Redis needs a password even on this private network.
     command: redis-server --appendonly yes --appendfsync always --maxmemory-policy noeviction --requirepass ${REDIS_PASSWORD}
     volumes: [redis:/data]
 

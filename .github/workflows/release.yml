@@ -1,6 +1,6 @@
 name: Release
 
-# Main never holds the bundle. A release is one commit on top of main that does, so a tagged Action needs no install.
+# The bundle is never committed to main. A release is one commit on top of main that adds it, so a tagged Action installs nothing.
 on:
   workflow_dispatch:
 

@@ -38,6 +38,7 @@ export function createProgram(version: string): Command {
     .configureHelp({ showGlobalOptions: true })
     .exitOverride()
     .showSuggestionAfterError()
+    .showHelpAfterError('Run `sluice --help` to list the commands, or add --help to a command to list its options.')
     .addHelpText('after', '\nExit codes: 0 success, 1 the run failed, 2 bad usage or configuration, 3 waiting.');
   addSetupCommands(program.commandsGroup('Commands:'));
   addRunCommands(program.commandsGroup('Runs on this branch:'));

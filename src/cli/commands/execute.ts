@@ -20,7 +20,7 @@ import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../lo
 import type { CliContext, Terminal } from '../terminal.ts';
 
 export const UNCOMMITTED_CHANGES_WARNING =
-  'The work tree has uncommitted changes, which this run did not see. Commit them, and run again.';
+  "The work tree has uncommitted changes, which this run did not see, except in Sluice's configuration. Commit them, and run again.";
 
 export interface ExecuteOptions extends RepoOptions {
   base?: string;

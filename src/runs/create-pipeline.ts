@@ -3,9 +3,11 @@
 
 import { applyTaskSpec, type DraftRequest, draftFromTemplate, draftWithModel } from '../authoring/draft.ts';
 import { createRunBudget, type SharedBudget } from '../engine/budget.ts';
+import { BudgetLimitError } from '../engine/budget-limit.ts';
+import { failedResult } from '../engine/result.ts';
 import type { NodeExecutor } from '../engine/retries.ts';
 import { getNode, type Run, reachedLimits } from '../engine/run.ts';
-import { SluiceError, usageError } from '../errors.ts';
+import { toFailure, usageError } from '../errors.ts';
 import { createModelResolver, modelName } from '../pipeline/models.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { PipelineDraft } from '../report/validation.ts';
@@ -68,10 +70,15 @@ async function runModelDraft(job: JobContext, request: DraftRequest, model: Mode
       const { env } = execution;
       const access = { model, env, prices: configuration.prices, meter, signal, redact, warn: store.warn };
       const redacted = { ...request, ...redactDeep({ task: request.task, name: request.name }, redact) };
-      const yaml = await draftWithModel(redacted, { model: access, cache: answers }).catch((error: unknown) => {
-        throw error instanceof SluiceError ? new SluiceError(error.kind, redact(error.message)) : error;
-      });
-      return { status: 'success', summary: 'Wrote a pipeline', data: { yaml: redact(yaml) } };
+      try {
+        const yaml = await draftWithModel(redacted, { model: access, cache: answers });
+        return { status: 'success', summary: 'Wrote a pipeline', data: { yaml: redact(yaml) } };
+      } catch (error) {
+        if (error instanceof BudgetLimitError) throw error;
+        // The failure is stored with the run, so its message must not contain a secret.
+        const { kind, message } = toFailure(signal.aborted ? signal.reason : error);
+        return failedResult({ kind, message: redact(message) });
+      }
     };
   }
   const { run } = await executeRun(job, claim, { reporter: SILENT_REPORTER, createExecutor });

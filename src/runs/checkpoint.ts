@@ -12,7 +12,9 @@ import type { JobAnswerCache } from './answer-cache.ts';
 import { mayStillSpend } from './budget-limits.ts';
 import { type LeasedRun, type OwnLease, releaseLease, renewLease, trackLease } from './lease.ts';
 import { type StoredPatches, treesToStore } from './node/patches.ts';
-import { type ClaimedRun, type SiblingRuns, saveProgress, siblingRunsOf } from './stored-run.ts';
+import { type ClaimedRun, saveProgress } from './stored-run.ts';
+import type { SiblingRuns } from './views.ts';
+import { siblingRunsOf } from './views.ts';
 
 /** The parts of a run that a job changes in memory and saves. */
 export interface LiveRun {

@@ -19,7 +19,8 @@ import { createNodeExecutor } from './node/execute.ts';
 import { type NodeRuntime, openNodeRuntime } from './node/runtime.ts';
 import { type JobContext, LEAVE_FOR_NEXT_JOB, learningContext, type Reporter } from './ports.ts';
 import { createSharedBudget } from './shared-budget.ts';
-import { buildRunView, type ClaimedRun, siblingRunsOf } from './stored-run.ts';
+import type { ClaimedRun } from './stored-run.ts';
+import { buildRunView, siblingRunsOf } from './views.ts';
 
 /**
  * Executes a run until it ends or has to wait for a person. `overrides` is for work that needs a budget and a lease

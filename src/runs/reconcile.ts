@@ -12,7 +12,8 @@ import { applyControlCommand } from './commands/control.ts';
 import { type CommandRefusal, type Intent, isControlIntent } from './intent.ts';
 import { isLeased } from './lease.ts';
 import type { CurrentSubject, JobContext } from './ports.ts';
-import { type ClaimedRun, claimRun, needsWork, requestStop, storedView, withPendingDecisions } from './stored-run.ts';
+import { type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
+import { storedView } from './views.ts';
 
 /** The name under which `sluice create` is stored while it runs. No pipeline can have it, because of the space. */
 export const CREATE_RUN_NAME = 'sluice create';

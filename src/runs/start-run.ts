@@ -21,15 +21,8 @@ import type { JobContext } from './ports.ts';
 import { findNewerRunStart } from './reconcile.ts';
 import { type PipelineSkip, selectPipelines } from './select-pipelines.ts';
 import { afterExecuting, combineSteps, done, rereadHead, runReply, type Step, waitIf } from './step.ts';
-import {
-  addRun,
-  type ClaimedRun,
-  claimRun,
-  needsWork,
-  requestStop,
-  storedView,
-  withPendingDecisions,
-} from './stored-run.ts';
+import { addRun, type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
+import { storedView } from './views.ts';
 
 type PlannedRequest = StartRequest & { planned: PlannedRun; threads: ReviewThreads };
 

@@ -1,37 +1,20 @@
-// Reads and changes a stored run, and builds the view from which its reports are rendered. Every change is made inside
-// `Store.update`.
+// Reads and changes a stored run. Every change is made inside `Store.update`.
 
 import { randomBytes } from 'node:crypto';
 import { unique } from '../collections.ts';
-import { runCostLimit } from '../engine/budget.ts';
 import type { RunEvent, RunStartedEvent, RunStop } from '../engine/events.ts';
 import { createRunJournal, type RunJournal } from '../engine/journal.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
 import { debug } from '../log.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
-import type { RunView } from '../report/view.ts';
-import {
-  type Lease,
-  type Ledger,
-  latestRun,
-  latestRuns,
-  type RunSummary,
-  type StoredRun,
-  type StoredState,
-  type SubjectRecord,
-} from '../store/record.ts';
+import type { Lease, Ledger, RunSummary, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
 import { updateVersionRecord } from '../store/versions.ts';
-import {
-  admitRun,
-  amountToReserve,
-  dropExpiredHourlyEntries,
-  mayStillSpend,
-  sharedLimits,
-  totalSpent,
-} from './budget-limits.ts';
+import { admitRun, amountToReserve, dropExpiredHourlyEntries, mayStillSpend, sharedLimits } from './budget-limits.ts';
 import { acquireLease, leaseState, renewLease } from './lease.ts';
 import type { JobContext } from './ports.ts';
+import type { SiblingRuns } from './views.ts';
+import { siblingRunsOf } from './views.ts';
 
 /** A run on which this job has just acquired the lease. */
 export interface ClaimedRun {
@@ -142,37 +125,4 @@ function countOutcome(ledger: Ledger, { pipeline, status, spentUsd }: RunSummary
   row.runs += sign;
   row.spentUsd = Math.max(0, row.spentUsd + sign * spentUsd);
   ledger.outcomes = ledger.outcomes.filter(({ runs }) => runs > 0).slice(-MAX_OUTCOME_ROWS);
-}
-
-/** What a run's report needs to know about the other runs on the same pull request. */
-export interface SiblingRuns extends Pick<RunView, 'latest' | 'othersWait'> {
-  othersUsd: number;
-}
-
-type ViewContext = Pick<JobContext, 'platform' | 'config'>;
-
-export function siblingRunsOf(record: SubjectRecord, stored: StoredRun): SiblingRuns {
-  return {
-    latest: latestRun(record, stored.summary.pipeline) === stored,
-    othersWait: latestRuns(record).some((other) => other !== stored && other.summary.status === 'waiting'),
-    othersUsd: totalSpent(record) - stored.summary.spentUsd,
-  };
-}
-
-export function buildRunView({ platform, config }: ViewContext, run: Run, siblings: SiblingRuns): RunView {
-  const gates = config.configuration.cost_gates;
-  const readOnlyReason = platform.store.readOnlyReason();
-  return {
-    run,
-    latest: siblings.latest,
-    othersWait: siblings.othersWait,
-    subjectUsd: siblings.othersUsd + run.costUsd + run.lostUsd,
-    limitUsd: runCostLimit(run, gates),
-    warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
-    warnings: [...platform.store.warnings(), ...(readOnlyReason ? [readOnlyReason] : [])].map(platform.redactor.redact),
-  };
-}
-
-export function storedView(context: ViewContext, record: SubjectRecord, stored: StoredRun): RunView {
-  return buildRunView(context, replayEvents(stored.events), siblingRunsOf(record, stored));
 }

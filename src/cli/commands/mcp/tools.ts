@@ -10,7 +10,7 @@ import { readParam } from '../../../pipeline/params/values.ts';
 import type { Pipeline } from '../../../pipeline/pipeline.ts';
 import { runJson } from '../../../report/json.ts';
 import type { PipelineListing } from '../../../report/view.ts';
-import { storedView } from '../../../runs/stored-run.ts';
+import { storedView } from '../../../runs/views.ts';
 import { latestRuns } from '../../../store/record.ts';
 import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
 import { withLocalRuns } from '../../local/platform.ts';

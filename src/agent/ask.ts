@@ -6,7 +6,7 @@ import type { Schema } from '../pipeline/node-descriptor.ts';
 import { callModel } from './call-model.ts';
 import { quoteExcerpt } from './excerpts.ts';
 import type { ModelAccess, ModelQuestion } from './model-access.ts';
-import { createAnswerParser } from './parse-answer.ts';
+import { type AnswerNormalizer, createAnswerParser } from './parse-answer.ts';
 import { totalInputTokens } from './prices.ts';
 import { resolveModelEndpoint } from './providers.ts';
 import { redactForModel } from './redaction.ts';
@@ -47,8 +47,9 @@ export async function askForData<T>(
   access: ModelAccess,
   question: ModelQuestion,
   schema: Schema & { static?: T },
+  normalize?: AnswerNormalizer,
 ): Promise<T> {
-  const parseAnswer = createAnswerParser(schema);
+  const parseAnswer = createAnswerParser(schema, normalize);
   const send = await openConversation(access, withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`));
   let text = await runToolLoop(access, question, send);
   let answer = parseAnswer(text);
@@ -126,6 +127,7 @@ async function openConversation(access: ModelAccess, question: ModelQuestion): P
   const tools = declareTools(access, question);
   const history: SdkMessage[] = [];
   if (question.system) history.push({ role: 'system', content: await redactForModel(access, question.system) });
+  if (question.sharedContext) history.push(await userMessage(access, question.sharedContext));
   let { temperature } = question;
   // A token is at least one byte long, so the byte length is an upper bound for text that the provider has not counted.
   let historyTokens = jsonByteLength(history) + jsonByteLength(tools ?? []);

@@ -13,6 +13,12 @@ export interface ModelAccess {
   prices: PriceList;
   meter: BudgetMeter;
   signal: AbortSignal;
+  /** How much the model should think. If it is unset, the provider decides. */
+  effort?: 'low' | 'medium' | 'high';
+  /** The size of the model's context window, if `context_tokens` names it. */
+  contextTokens?: number;
+  /** Paid replies by request, so that a node that continues after a budget stop repeats no call. */
+  replies?: { get(key: string): unknown; set(key: string, reply: unknown): void };
   /** Applied to every prompt and tool result before it is sent. */
   redact: (text: string) => string;
   /** Adds a warning to the report, for example about a dropped setting or a refused tool call. */
@@ -21,7 +27,14 @@ export interface ModelAccess {
 
 /** One task for a model. Answering it takes several requests if the model calls tools. */
 export interface ModelQuestion {
+  /** Sent as the header `X-Sluice-Task`, so that a gateway can attribute the cost. */
+  task?: string;
   system: string;
+  /**
+   * A first message that other questions repeat exactly, after the same system prompt, tools and schema. Providers
+   * charge much less for such a repeated prefix.
+   */
+  sharedContext?: string;
   prompt: string;
   tools?: ModelTool[];
   /** The limit for each reply, including its reasoning. */

@@ -23,8 +23,11 @@ interface JsonSpan {
 const JSON_START = /\{\s*(?:["'}]|\/\/|[\w$]+\s*:)|\[\s*(?:[{["\]]|-?\d|true\b|false\b|null\b)/g;
 const QUOTED_KEY = /["']\s*:/;
 
+/** Converts a parsed answer to the schema's form. Returns undefined if the value is not an answer at all. */
+export type AnswerNormalizer = (value: unknown) => unknown;
+
 /** Throws a 'configuration' error if the schema itself is invalid. */
-export function createAnswerParser(schema: Schema): (text: string) => ParsedAnswer {
+export function createAnswerParser(schema: Schema, _normalize?: AnswerNormalizer): (text: string) => ParsedAnswer {
   const validate = createSchemaValidator(schema);
   const keys = Object.keys(schema.properties ?? {});
   /** Distinguishes an attempt at the answer from other JSON that the reply quotes. */

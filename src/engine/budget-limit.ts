@@ -10,16 +10,6 @@ export interface BudgetLimit {
   needed: number;
 }
 
-/** Thrown by a node's meter. Nodes must let it pass, so that the engine makes the node wait instead of failing it. */
-export class BudgetLimitError extends Error {
-  readonly budgetLimit: BudgetLimit;
-
-  constructor(budgetLimit: BudgetLimit) {
-    super(`The ${budgetLimit.name} budget limit is reached`);
-    this.budgetLimit = budgetLimit;
-  }
-}
-
 /** Each approval raises a limit by 50%. */
 export function raisedLimit(limit: number, approvals: number): number {
   return limit * 1.5 ** approvals;

@@ -35,6 +35,8 @@ interface CommonFields {
 interface CheckFields {
   findings?: Finding[];
   discarded?: DiscardedFinding[];
+  /** A model's findings that the verifier could neither confirm nor refute. They do not affect the verdict. */
+  uncertain?: DiscardedFinding[];
   /** Findings that were found again, but that a maintainer has dismissed. They do not affect the verdict. */
   dismissed?: Finding[];
   /** The fingerprints of this node's earlier findings that it looked for again and did not find. */
@@ -112,7 +114,7 @@ export interface OfferedPatch {
   suggestions: (Suggestion & { path: string })[];
 }
 
-/** A model's finding that failed verification. */
+/** A model's finding that the verifier did not confirm. */
 export interface DiscardedFinding extends RawFinding {
   reason: string;
 }

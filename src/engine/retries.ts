@@ -1,10 +1,11 @@
 // Runs one node: applies its timeout, retries it after a failure, and turns errors into results.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LONGEST_TIMER_MS } from '../async.ts';
 import { type ErrorKind, SluiceError, toFailure } from '../errors.ts';
 import { debug, debugError } from '../log.ts';
 import type { RetryPolicy } from '../pipeline/plan/plan.ts';
-import { BudgetLimitError } from './budget-limit.ts';
+import { BudgetLimitError } from './budget-limit-error.ts';
 import type { RunJournal } from './journal.ts';
 import { failedResult, isUnrelatedFailure, type NodeOutcome } from './result.ts';
 import type { NodeState } from './run.ts';

@@ -3,7 +3,7 @@
 
 import { applyTaskSpec, type DraftRequest, draftFromTemplate, draftWithModel } from '../authoring/draft.ts';
 import { createRunBudget, type SharedBudget } from '../engine/budget.ts';
-import { BudgetLimitError } from '../engine/budget-limit.ts';
+import { BudgetLimitError } from '../engine/budget-limit-error.ts';
 import { failedResult } from '../engine/result.ts';
 import type { NodeExecutor } from '../engine/retries.ts';
 import { getNode, type Run, reachedLimits } from '../engine/run.ts';

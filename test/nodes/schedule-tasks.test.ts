@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { BudgetLimitError } from '../../src/engine/budget-limit.ts';
+import { BudgetLimitError } from '../../src/engine/budget-limit-error.ts';
 import { SluiceError } from '../../src/errors.ts';
 import { runTasks } from '../../src/nodes/implement/schedule-tasks.ts';
 

@@ -16,14 +16,24 @@ export interface Splice {
 
 /** A problem as a tool or a model reports it, before Sluice has given it a fingerprint. */
 export interface RawFinding {
-  /** Relative to the repository's root, with forward slashes. */
+  /** Relative to the repository's root, with forward slashes. It is empty if the finding has no place. */
   path: string;
+  /** It is 0 if the line is not known. */
   line: number;
   endLine: number;
+  /** Set if the problem is that this line of the merge base was deleted. `line` is then the nearest remaining line. */
+  deletedLine?: number;
+  /** Where the problem shows, if that is not the changed line that causes it. An example is an unchanged caller. */
+  seenAt?: { path: string; line: number };
   severity: Severity;
   /** Such as `security`, `bugs`, `performance` or `style`. */
   category: string;
+  /** A few words that name the problem. Only a model's findings have one. */
+  title?: string;
+  /** The explanation. A model writes it in Markdown. */
   message: string;
+  /** What to change, in a model's words. */
+  remedy?: string;
   /** The tool or model that reported it. */
   source: string;
   rule?: string;

@@ -1,7 +1,7 @@
 // Runs a plan's tasks in parallel, in the order of their dependencies, and merges their changes into one tree.
 
 import pLimit from 'p-limit';
-import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import type { NodeProgress } from '../../engine/result.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { debug, debugError } from '../../log.ts';

@@ -2,7 +2,7 @@
 // This runs a node's engines. An engine that throws must not hide the others' findings, and must not count as a pass.
 
 import type { Assessment } from '../../engine/assessment.ts';
-import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import {
   bySeverity,
   type Finding,

@@ -2,7 +2,7 @@
 // apply the patch policy, validate the output, and redact the outcome.
 
 import { stripVTControlCharacters } from 'node:util';
-import { BudgetLimitError } from '../../engine/budget-limit.ts';
+import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import type { Splice } from '../../engine/findings/finding.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
 import type { NodeExecutor } from '../../engine/retries.ts';

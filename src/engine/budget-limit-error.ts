@@ -1,0 +1,16 @@
+import type { BudgetLimit } from './budget-limit.ts';
+import type { NodeResult } from './result.ts';
+
+/** Thrown by a node's meter. Nodes must let it pass, so that the engine makes the node wait instead of failing it. */
+export class BudgetLimitError extends Error {
+  readonly budgetLimit: BudgetLimit;
+  /** The node's result so far. A node sets it before it lets the error pass. */
+  partial?: NodeResult;
+  /** What the node expects the rest of its work to cost, if it knows. */
+  estimatedRestUsd?: number;
+
+  constructor(budgetLimit: BudgetLimit) {
+    super(`The ${budgetLimit.name} budget limit is reached`);
+    this.budgetLimit = budgetLimit;
+  }
+}

@@ -6,6 +6,7 @@ import { Octokit } from '@octokit/rest';
 import pRetry from 'p-retry';
 import { messageOf, SluiceError } from '../errors.ts';
 import { debug } from '../log.ts';
+import { fetchWithProxy } from '../proxy.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 
@@ -59,7 +60,7 @@ export function createOctokit(options: ConstructorParameters<typeof Octokit>[0],
       const startedAt = Date.now();
       let response: Response | undefined;
       try {
-        response = await fetch(url, { ...init, signal: AbortSignal.timeout(timeoutMs) });
+        response = await fetchWithProxy(url, { ...init, signal: AbortSignal.timeout(timeoutMs) });
         return response;
       } finally {
         const details = { status: response?.status ?? 'no response', ms: Date.now() - startedAt, attempt: ++attempt };

@@ -1,0 +1,31 @@
+import { OPENAI_VARIABLES } from './openai.ts';
+import type { Provider } from './provider.ts';
+import { withApiVersion } from './variables.ts';
+
+const KEY = 'OPENAI_COMPATIBLE_API_KEY';
+const ADDRESS = 'OPENAI_COMPATIBLE_BASE_URL';
+
+export const openaiCompatible: Provider = {
+  secretVariables: [KEY],
+  requestFormat: () => ({
+    options: ({ effort }) => ({ compatible: { reasoningEffort: effort } }),
+    // Servers differ too much: some reject a schema, and some stop calling tools when they get one.
+    structuredOutput: 'never',
+  }),
+  connect(id, { address, firstSet, key }) {
+    // The server may also be configured with OPENAI_BASE_URL. Only in that case is it sent OPENAI_API_KEY.
+    const addressVariable = firstSet(ADDRESS, OPENAI_VARIABLES.address);
+    const keyVariable = addressVariable === ADDRESS ? KEY : firstSet(KEY, OPENAI_VARIABLES.key);
+    const baseURL = withApiVersion(address(addressVariable), 'v1');
+    const apiKey = key(keyVariable);
+    return {
+      baseURL,
+      apiKey,
+      variables: { key: keyVariable, address: addressVariable },
+      async createModel(fetch) {
+        const { createOpenAICompatible } = await import('@ai-sdk/openai-compatible');
+        return createOpenAICompatible({ name: 'compatible', baseURL, apiKey, fetch, includeUsage: true }).chatModel(id);
+      },
+    };
+  },
+};

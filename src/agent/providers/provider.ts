@@ -1,0 +1,43 @@
+// What a provider's file describes. To add a provider, write one such file and list it in ../providers.ts.
+
+import type { ModelAccess } from '../model-access.ts';
+import type { SdkCallOptions, SdkModel } from '../sdk.ts';
+import type { ProviderVariables } from './variables.ts';
+
+export type SdkProviderOptions = NonNullable<SdkCallOptions['providerOptions']>;
+
+/** How a provider's SDK client takes the parts of a request that differ between providers. */
+export interface RequestFormat {
+  /** Returns the `providerOptions` of a request. */
+  options(settings: Pick<ModelAccess, 'effort' | 'contextTokens'>): SdkProviderOptions | undefined;
+  /** The `providerOptions` of a message that ends a cached prefix. Unset if the provider needs no marks. */
+  cacheMark?: SdkProviderOptions;
+  /** When a request may carry a JSON Schema as its `responseFormat`. A server may still reject it. */
+  structuredOutput: 'always' | 'without_tools' | 'never';
+  /** The `strict` setting of every tool. */
+  strictTools?: false;
+}
+
+/** Where a model is served, and how to sign in. */
+export interface Connection {
+  baseURL: string;
+  apiKey?: string;
+  /** The names of the environment variables, for error messages. */
+  variables: { key: string; address: string };
+  /**
+   * Loads the provider's SDK package, and signs in if that takes a request. Only requests to the model use `fetch`.
+   * Throws a SluiceError if the sign-in fails.
+   */
+  createModel(fetch: typeof globalThis.fetch): Promise<SdkModel>;
+}
+
+export interface Provider {
+  /** The environment variables whose values are secret. */
+  secretVariables: string[];
+  /**
+   * Reads the environment, and throws a 'configuration' error if something is missing. It sends no request. The address
+   * and the key are always passed to the SDK, so that the SDK does not read them from the process's environment.
+   */
+  connect(id: string, variables: ProviderVariables): Connection;
+  requestFormat(id: string): RequestFormat;
+}

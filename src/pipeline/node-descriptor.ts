@@ -1,4 +1,4 @@
-import type { Tier } from './config/configuration.ts';
+import type { Effort, Tier } from './config/configuration.ts';
 
 /**
  * A JSON Schema (draft-07), which may be built with TypeBox. Sluice adds three keywords:
@@ -70,6 +70,7 @@ export interface CommonConfig {
   model?: string;
   temperature?: number;
   max_tokens?: number;
+  effort?: Effort;
   instructions?: string;
   timeout_seconds?: number;
 }

@@ -91,6 +91,8 @@ const CONFIGURATION = [
     'a pipeline needs a new dry run when one of its stages changes',
     under('execution_policy.dry_run_enforcement', 'new_pipelines changed_pipelines cost_above_usd'),
   ],
+  ['pipeline/triggers', 'leaves out renovate[bot]', 'triggers.authors_ignore'],
+  ['pipeline/triggers', 'like a draft', 'triggers.title_ignore'],
   ['pipeline/triggers', 'gives the reason why', under('triggers', 'paths paths_ignore branches labels drafts')],
   [
     'e2e/budgets',

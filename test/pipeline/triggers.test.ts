@@ -12,6 +12,12 @@ describe('a trigger', () => {
     [{ paths: ['src/**'], labels: ['bug', 'x'], branches: ['main'] }, {}],
     [{ paths_ignore: ['*.md'] }, {}],
     [{ branches: ['release/*'] }, { baseBranch: 'release/1' }],
+    [{ authors_ignore: ['renovate[bot]'] }, { author: 'renovateb' }],
+    [{ authors_ignore: ['renovate[bot]'] }, { author: 'renovate' }],
+    [{ title_ignore: ['[WIP]*'] }, { title: 'Parse tabs' }],
+    [{ title_ignore: ['WIP*'] }, { title: 'Wipe the cache' }],
+    [{ title_ignore: ['WIP*'] }, { title: 'Remove the WIP flag' }],
+    [{ title_ignore: ['wip'] }, { title: 'Add swipe gestures' }],
   ])('with %j matches %j', (trigger, context) => {
     expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...CONTEXT, ...context })).toEqual({ matches: true });
   });
@@ -32,6 +38,37 @@ describe('a trigger', () => {
     expect(matchTrigger({ ...TRIGGER, ...trigger }, { ...CONTEXT, ...context })).toMatchObject({
       matches: false,
       reason,
+    });
+  });
+});
+
+describe('authors_ignore', () => {
+  it.each(['renovate[bot]', 'Renovate[bot]', 'renovate', '@renovate', 'app/renovate', '*[bot]', 'renovate\\[bot\\]'])(
+    'leaves out renovate[bot] when it is written as %s',
+    (name) => {
+      expect(matchTrigger({ ...TRIGGER, authors_ignore: [name] }, { ...CONTEXT, author: 'renovate[bot]' })).toEqual({
+        matches: false,
+        draft: false,
+        reason: 'The author renovate[bot] is in authors_ignore.',
+      });
+    },
+  );
+});
+
+describe('title_ignore', () => {
+  it.each([
+    ['WIP*', 'WIP: parse tabs'],
+    ['WIP*', 'wip: parse tabs'],
+    ['WIP*', 'WIP2'],
+    ['[WIP]*', '[WIP] Parse src/a.ts'],
+    ['*do not merge*', 'Parse tabs (DO NOT MERGE)'],
+    ['[skip review]', 'Parse tabs [skip review]'],
+    ['chore(deps)*', 'chore(deps): bump a/b'],
+  ])('with %s treats "%s" like a draft, even if drafts run', (pattern, title) => {
+    expect(matchTrigger({ ...TRIGGER, drafts: true, title_ignore: [pattern] }, { ...CONTEXT, title })).toEqual({
+      matches: false,
+      draft: true,
+      reason: `The title matches ${pattern} in title_ignore.`,
     });
   });
 });

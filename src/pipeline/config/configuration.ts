@@ -14,6 +14,10 @@ export type Tier = (typeof TIERS)[number];
 export const SEVERITIES = ['low', 'medium', 'high', 'critical'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
+/** How much a model may think before it answers. */
+export const EFFORTS = ['low', 'medium', 'high'] as const;
+export type Effort = (typeof EFFORTS)[number];
+
 /** The kinds of command that a project has. */
 export const PHASES = ['setup', 'build', 'lint', 'format', 'test'] as const;
 export type Phase = (typeof PHASES)[number];
@@ -46,6 +50,18 @@ const TRIGGER = Field.object('Starts a pipeline on the pull requests that pass a
   paths_ignore: Optional(Field.list(GLOB, 'Changed files that match one of these patterns do not count.')),
   branches: Optional(Field.list(GLOB, 'The base branch must match one of these patterns.')),
   labels: Optional(Field.list(Field.text(), 'The pull request must have at least one of these labels.')),
+  authors_ignore: Optional(
+    Field.list(
+      Field.text(),
+      'Pull requests by these authors are skipped. `*` is the only wildcard, and matches any text.',
+    ),
+  ),
+  title_ignore: Optional(
+    Field.list(
+      Field.text(),
+      'A pull request whose title matches one of these is treated like a draft. `*` is the only wildcard. Text without it matches whole words anywhere in the title.',
+    ),
+  ),
   drafts: Field.boolean('Whether the pipeline also runs on draft pull requests.', false),
   params: Field.map(PARAM_VALUE_SCHEMA, "Values for the pipeline's parameters.", { default: {} }),
 });
@@ -162,6 +178,12 @@ export const configurationSchema = Field.object(
     prices: Field.map(PRICE, 'Prices by provider/id. They add to the built-in prices, or override them.', {
       default: {},
     }),
+    effort: Optional(Field.enum(EFFORTS, 'How much a model may think before it answers. A node can set its own.')),
+    context_tokens: Field.map(
+      Type.Integer({ minimum: 1 }),
+      'The context window of a model, in tokens, by provider/id. Prompts are split to fit it.',
+      { default: {} },
+    ),
     triggers: Field.list(TRIGGER, 'Which pipelines run on which pull requests.', {
       default: [{ pipeline: 'pr-review' }],
     }),
@@ -208,6 +230,15 @@ export const configurationSchema = Field.object(
     execution_policy: EXECUTION_POLICY,
     insights: INSIGHTS_SCHEMA,
     experiments: EXPERIMENTS_SCHEMA,
+    commit: Field.section('How Sluice writes its commits.', {
+      signoff: Type.Unsafe<boolean | 'auto'>({
+        title: 'auto, true or false',
+        anyOf: [{ type: 'boolean' }, { enum: ['auto'] }],
+        description:
+          'Whether fix commits have a Signed-off-by line. With auto, they do if the repository uses sign-offs.',
+        default: 'auto',
+      }),
+    }),
     sign_commits: Field.boolean('Whether GitHub creates and signs the fix commits.', false),
     runner: Optional(
       Field.enum(['app', 'actions'], "With `actions`, the App passes runs to the repository's workflow."),

@@ -66,7 +66,7 @@ export function loadConfiguration(
     validateModelName(model, ['models', tier], log, 'so this tier has no model of its own');
   }
   checkMcp(data.mcp, log);
-  data.prices = withFullModelNames(asRecord(data.prices), log);
+  for (const key of ['prices', 'context_tokens']) data[key] = withFullModelNames(asRecord(data[key]), key, log);
   if (types) checkTemplates(data.node_templates, types, log);
   if (pipelines) checkTriggers(data.triggers, pipelines, log);
   if (pipelines && types) checkNodeReferences(data, pipelines, types, log);
@@ -86,16 +86,20 @@ export function loadConfiguration(
   return { configuration, problems, triggered, locate: (path) => ({ file: fileName, ...log.locate(path) }) };
 }
 
-/** Adds the provider to each key that has none, because prices are looked up by `provider/id`. */
-function withFullModelNames(prices: Record<string, unknown>, report: ProblemReporter): Record<string, unknown> {
+/** Adds the provider to each key that has none, because a model's settings are looked up by `provider/id`. */
+function withFullModelNames(
+  byModel: Record<string, unknown>,
+  setting: string,
+  report: ProblemReporter,
+): Record<string, unknown> {
   const result: Record<string, unknown> = {};
-  for (const [key, price] of Object.entries(prices)) {
-    const consequence = 'so it is never called, and this price has no effect';
-    const model = validateModelName(key, ['prices', key], report, consequence);
+  for (const [key, value] of Object.entries(byModel)) {
+    const path = [setting, key];
+    const model = validateModelName(key, path, report, 'so it is never called, and this entry has no effect');
     if (!model) continue;
     const name = modelName(model);
-    if (name in result) report.error(['prices', key], `${formatValue(name)} has two prices.`, 'Keep one of them.');
-    result[name] = price;
+    if (name in result) report.error(path, `${formatValue(name)} is in "${setting}" twice.`, 'Keep one of them.');
+    result[name] = value;
   }
   return result;
 }

@@ -1,6 +1,6 @@
 // The schema of a pipeline file. Each node's `config` is validated separately, with `nodeConfigSchema`.
 import { Optional, type Static, type TUnsafe, Type } from '@sinclair/typebox';
-import { PARAM_VALUE_SCHEMA } from '../config/configuration.ts';
+import { EFFORTS, PARAM_VALUE_SCHEMA } from '../config/configuration.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeConfig, NodeDescriptor } from '../node-descriptor.ts';
 import { Field, WEEK_SECONDS, YAML_FILE_KEYWORDS } from './builders.ts';
@@ -219,6 +219,7 @@ const MODEL_KEYS = {
   model: Field.text('A tier (fast, standard, premium), or a model as provider/id.'),
   temperature: Type.Number({ minimum: 0, maximum: 2, description: 'Sent to the model only if it is set.' }),
   max_tokens: Field.positiveInteger('The longest answer that the model may give, in tokens.'),
+  effort: Field.enum(EFFORTS, 'How much the model may think before it answers.'),
   instructions: freeText('Additional instructions for the model.'),
 };
 

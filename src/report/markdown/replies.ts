@@ -26,9 +26,9 @@ import { footerMarkdown, headlineMarkdown, type ReportOptions, renderReport } fr
 import { pipelineGraphSection } from './sections.ts';
 
 const HELP_ROWS = [
-  ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the latest commit'],
+  ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the latest commit. `review` does the same'],
   ['approve [DIGEST] [--gate [PIPELINE/]ID]', 'Approve the fix or plan that is waiting'],
-  ['approve budget', 'Raise the budget limit that was reached by half'],
+  ['approve budget [USD]', 'Raise the budget limit that was reached, so that the run can continue'],
   [
     'reject [--gate …] [--as KIND] REASON',
     'Reject the fix or plan. `--as incorrect` or `--as incomplete` asks for another attempt',

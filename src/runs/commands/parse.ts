@@ -5,6 +5,7 @@ import { usageError } from '../../errors.ts';
 import { INSIGHTS_GRAMMARS } from '../../learning/parse-command.ts';
 import { closestName, didYouMean } from '../../text/closest-name.ts';
 import { truncateEnd } from '../../text/plain.ts';
+import { parseUsd } from '../../text/quantities.ts';
 import type { GateSelector, UserCommand } from '../intent.ts';
 
 interface CommandArguments {
@@ -31,17 +32,20 @@ const withPipelineName = (type: 'stop' | 'pause' | 'resume'): CommandGrammar => 
   build: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
 
+const RUN: CommandGrammar = {
+  options: ['param'],
+  flags: ['dry-run'],
+  maxArguments: 1,
+  build: ({ rest, options }) => runCommand(rest[0], options.get('param') ?? [], options.has('dry-run')),
+};
+
 const GRAMMARS: Record<string, CommandGrammar> = {
-  run: {
-    options: ['param'],
-    flags: ['dry-run'],
-    maxArguments: 1,
-    build: ({ rest, options }) => runCommand(rest[0], options.get('param') ?? [], options.has('dry-run')),
-  },
+  run: RUN,
+  review: RUN,
   approve: {
     options: ['gate'],
-    maxArguments: 1,
-    build: ({ rest: [word], options }) => approveCommand(word, options.get('gate')?.at(-1)),
+    maxArguments: 3,
+    build: ({ rest, options }) => approveCommand(rest, options.get('gate')?.at(-1)),
   },
   reject: {
     options: ['gate', 'as'],
@@ -102,8 +106,10 @@ function parseParam(pair: string): [name: string, value: string] {
 }
 
 /** A word that is neither a digest nor "budget" is refused, so that a mistyped digest approves nothing. */
-export function approveCommand(word: string | undefined, gate: string | undefined): UserCommand {
-  if (word?.toLowerCase() === 'budget') return { type: 'approve_budget', pipeline: parseNodePath(gate).pipeline };
+export function approveCommand([word, ...rest]: readonly string[], gate: string | undefined): UserCommand {
+  if (word?.toLowerCase() === 'budget') return approveBudgetCommand(rest.join(' '), parseNodePath(gate).pipeline);
+  if (rest.length > 0)
+    throw usageError(`approve does not take "${rest.join(' ')}". Put other text on a line of its own.`);
   if (word !== undefined && !new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i').test(word)) {
     const hint = closestName(word, ['budget'])
       ? 'Did you mean "approve budget"?'
@@ -111,6 +117,13 @@ export function approveCommand(word: string | undefined, gate: string | undefine
     throw usageError(`"${word}" is not a digest. ${hint}`);
   }
   return { type: 'approve', digest: word, ...parseNodePath(gate) };
+}
+
+function approveBudgetCommand(amount: string, pipeline: string | undefined): UserCommand {
+  const usd = parseUsd(amount);
+  if (amount && !usd)
+    throw usageError(`"${amount}" is not an amount above zero in USD. Write it as in "approve budget 5".`);
+  return { type: 'approve_budget', pipeline, ...(usd && { usd }) };
 }
 
 export function rejectCommand(

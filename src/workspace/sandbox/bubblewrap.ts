@@ -12,7 +12,7 @@ import { mountArguments, type SandboxFolders } from './mounts.ts';
 import { type PreparedCommand, runSupervised } from './supervise.ts';
 import { currentUser, findSystemPaths, type VisiblePaths } from './visible-paths.ts';
 
-type ProbeResult = { works: true; program: string } | { works: false; reason: string };
+type ProbeResult = { works: true; program: string } | { works: false; installed: boolean; reason: string };
 
 interface Bubblewrap {
   program: string;
@@ -75,20 +75,22 @@ function passwdFile(home: string): string {
 
 async function probe(path: string): Promise<ProbeResult> {
   if (process.platform !== 'linux') {
-    return { works: false, reason: 'The sandbox needs bubblewrap, which only Linux has. Run Sluice on Linux.' };
+    const reason = 'The sandbox needs bubblewrap, which only Linux has. Run Sluice on Linux.';
+    return { works: false, installed: false, reason };
   }
   const candidates = path.split(':').map((folder) => join(folder, 'bwrap'));
   const program = candidates.find((file) => isAbsolute(file) && isExecutable(file));
   if (program === undefined) {
     const advice = 'Install it, for example with `sudo apt-get install bubblewrap`.';
-    return { works: false, reason: `bubblewrap (\`bwrap\`) is not on PATH. ${advice}` };
+    return { works: false, installed: false, reason: `bubblewrap (\`bwrap\`) is not on PATH. ${advice}` };
   }
   const args = [...ISOLATION, ...mountArguments(findSystemPaths(), []), '--', '/bin/sh', '-c', ':'];
   return new Promise((resolve) => {
     execFile(program, args, { env: {}, cwd: '/', timeout: PROBE_TIMEOUT_MS }, (error, _stdout, stderr) => {
       if (!error) return resolve({ works: true, program });
       const cause = stderr.trim().split('\n')[0] || `it ended with ${error.signal ?? error.code}`;
-      resolve({ works: false, reason: `bubblewrap cannot start a sandbox (${cause}). ${adviceFor(cause)}` });
+      const reason = `bubblewrap cannot start a sandbox (${cause}). ${adviceFor(cause)}`;
+      resolve({ works: false, installed: true, reason });
     });
   });
 }

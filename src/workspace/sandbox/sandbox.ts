@@ -56,7 +56,7 @@ export interface Sandbox {
 /** Checks whether bubblewrap can isolate a command here. If it cannot, `reason` gives the cause and the fix. */
 export async function probeSandbox(env: Environment): Promise<{ works: true } | { works: false; reason: string }> {
   const found = await findBubblewrap(env);
-  return found.works ? { works: true } : found;
+  return found.works ? { works: true } : { works: false, reason: found.reason };
 }
 
 /** Chooses between isolating commands, refusing them, and running them without isolation. */

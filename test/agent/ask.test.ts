@@ -2,7 +2,6 @@ import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vit
 import { askForData, askForText } from '../../src/agent/ask.ts';
 import { createEditTools, createReadTools } from '../../src/agent/tools.ts';
 import { UNTRUSTED_DATA_RULE } from '../../src/agent/untrusted.ts';
-import { MODEL_PROVIDERS } from '../../src/pipeline/plan/plan.ts';
 import { startModels } from '../support/model-server.ts';
 import { FINDINGS, fakeDraft, fakeModelAccess, QUESTION, replySequence } from './fakes.ts';
 
@@ -19,7 +18,7 @@ const questionWithTools = (content = 'one\n') => ({
   tools: createReadTools(fakeDraft({ 'a.js': content })),
 });
 
-describe.each(MODEL_PROVIDERS)('on %s', (provider) => {
+describe.each(['anthropic', 'openai', 'google', 'openai-compatible'])('on %s', (provider) => {
   test('runs tools, returns the answer, and records the reported usage', async () => {
     const usage = { input: 100, output: 20, cacheRead: 300, cacheWrite: provider === 'google' ? 0 : 40 };
     models.answer(replySequence({ toolCalls: [READ], usage }, { json: { findings: [{ line: 1 }] } }));

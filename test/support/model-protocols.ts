@@ -1,6 +1,8 @@
 // The parts of each provider's protocol that Aimock does not simulate: API keys, cache usage, finish reasons and
 // errors.
 
+import { anthropicEvents, chatEvents, googleEvents, responsesEvents } from './model-streams.ts';
+
 const REFUSAL = 'I cannot help with that.';
 
 const ANTHROPIC_ERRORS = {
@@ -25,6 +27,7 @@ const anthropic = {
   variable: 'ANTHROPIC',
   base: '/v1',
   path: /^\/v1\/messages$/,
+  events: anthropicEvents,
   key: (headers) => headers['x-api-key'],
   error: (status, error) => ({ type: 'error', error: { type: ANTHROPIC_ERRORS[status] ?? 'api_error', ...error } }),
   complete(body, usage) {
@@ -46,6 +49,7 @@ const responses = {
   variable: 'OPENAI',
   base: '/v1',
   path: /^\/v1\/responses$/,
+  events: responsesEvents,
   key: bearer,
   error: openAiError,
   complete(body, usage) {
@@ -69,6 +73,7 @@ const chat = {
   variable: 'OPENAI_COMPATIBLE',
   base: '/v1',
   path: /^\/v1\/chat\/completions$/,
+  events: chatEvents,
   key: bearer,
   error: openAiError,
   complete(body, usage) {
@@ -93,7 +98,8 @@ const google = {
   name: 'google',
   variable: 'GOOGLE_GENERATIVE_AI',
   base: '/v1beta',
-  path: /^\/v1beta\/models\/[^/]+:generateContent$/,
+  path: /^\/v1beta\/models\/[^/]+:(?:generateContent|streamGenerateContent\?alt=sse)$/,
+  events: googleEvents,
   key: (headers) => headers['x-goog-api-key'],
   error: (status, { message }) => ({ error: { code: status, message, status: GOOGLE_ERRORS[status] ?? 'INTERNAL' } }),
   complete(body, usage) {

@@ -2,7 +2,7 @@ import { createAnthropic } from '@ai-sdk/anthropic';
 import { createGoogleGenerativeAI } from '@ai-sdk/google';
 import { createOpenAI } from '@ai-sdk/openai';
 import { createOpenAICompatible } from '@ai-sdk/openai-compatible';
-import { generateText, jsonSchema, stepCountIs } from 'ai';
+import { generateText, jsonSchema, stepCountIs, streamText } from 'ai';
 import { afterAll, beforeEach, describe, expect, test } from 'vitest';
 import { startModels } from './model-server.ts';
 
@@ -42,6 +42,22 @@ describe.each([
       toolResults: [expect.stringContaining('text of a.js')],
     });
     expect(result.usage).toMatchObject({ inputTokens: models.calls[1].usage.input, outputTokens: 3 });
+  });
+
+  test('streams text, tool calls and usage', async () => {
+    const toolCalls = [{ name: 'read', arguments: { path: 'a.js' } }];
+    models.answer(() => ({ text: 'Reading it.', toolCalls, usage: { input: 100, output: 10 } }));
+    const result = streamText({
+      model: create({ ...settings, includeUsage: true, apiKey: models.env[`${variable}_API_KEY`] })('small'),
+      prompt: 'Review this',
+      maxOutputTokens: 100,
+      tools: { read: { inputSchema: jsonSchema({ type: 'object' }) } },
+    });
+
+    expect(await result.text).toBe('Reading it.');
+    expect(await result.toolCalls).toMatchObject([{ toolName: 'read', input: { path: 'a.js' } }]);
+    expect(await result.usage).toMatchObject({ inputTokens: 100, outputTokens: 10 });
+    expect(models.calls[0].isStreamed).toBe(true);
   });
 
   test('reports cache usage, and includes it in the bill', async () => {

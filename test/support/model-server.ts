@@ -4,14 +4,18 @@ import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LLMock } from '@copilotkit/aimock';
 import { PROTOCOLS } from './model-protocols.ts';
+import { toEventStream } from './model-streams.ts';
 
 const TOKEN_CLASSES = ['input', 'output', 'cacheRead', 'cacheWrite'];
 const CHARACTERS_PER_TOKEN = 4;
 
 /**
- * Starts a scripted model provider on loopback, for non-streaming calls. Aimock parses each protocol's requests and
- * builds its responses. A server in front of Aimock checks API keys, records the calls, and adds usage, finish reasons
- * and errors.
+ * Starts a scripted model provider on loopback. Aimock parses each protocol's requests and builds its responses. A
+ * server in front of Aimock checks API keys, records the calls, adds usage, finish reasons and errors, and streams the
+ * response if the request asks for that.
+ *
+ * A reply with `stream: false` is sent as plain JSON in any case. If `stream` is a function, it may change the list of
+ * events. `call.task` is the header `X-Sluice-Task`.
  *
  * The four token counts in `usage` never overlap: on every protocol, `input` excludes cache reads and writes.
  */
@@ -53,10 +57,13 @@ export async function startModels() {
 
     const id = String(++lastId);
     const call = { protocol: protocol.name, path: request.url, headers: request.headers, raw: JSON.parse(body) };
-    if (call.raw.stream) return { status: 400, body: protocol.error(400, { message: 'Streaming is not served.' }) };
+    call.task = request.headers['x-sluice-task'];
+    const plainPath = request.url.replace('streamGenerateContent?alt=sse', 'generateContent');
+    call.isStreamed = Boolean(call.raw.stream) || plainPath !== request.url;
     inFlight.set(id, call);
     const headers = { 'content-type': 'application/json', 'x-aimock-context': id };
-    const aimockResponse = await fetch(aimock.url + request.url, { method: 'POST', headers, body });
+    const plainBody = JSON.stringify({ ...call.raw, stream: undefined, stream_options: undefined });
+    const aimockResponse = await fetch(aimock.url + plainPath, { method: 'POST', headers, body: plainBody });
     const responseBody = await aimockResponse.json();
     inFlight.delete(id);
     if (!aimockResponse.ok) return { status: aimockResponse.status, body: responseBody };
@@ -71,15 +78,18 @@ export async function startModels() {
     }
     protocol.complete(responseBody, call.usage);
     if (reply.finish) protocol.finish[reply.finish](responseBody, replyText(reply));
-    return { status: 200, headers: reply.headers, body: responseBody };
+    if (!call.isStreamed || reply.stream === false) return { status: 200, headers: reply.headers, body: responseBody };
+    const events = protocol.events(responseBody, call.raw);
+    return { status: 200, headers: reply.headers, events: reply.stream?.(events) ?? events };
   }
 
   const server = createServer(async (request, response) => {
-    const { status, headers, body } = await serve(request).catch((error) => ({
+    const { status, headers, body, events } = await serve(request).catch((error) => ({
       status: 500,
       body: { error: { message: error.message } },
     }));
-    response.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(body));
+    response.writeHead(status, { 'content-type': events ? 'text/event-stream' : 'application/json', ...headers });
+    response.end(events ? toEventStream(events) : JSON.stringify(body));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const url = `http://127.0.0.1:${server.address().port}`;

@@ -16,6 +16,8 @@ import type { BudgetMeter, ModelSpend } from './spend.ts';
 export interface SharedBudget {
   /** The total that the run may cost without reserving more. */
   reservedUsd(): number;
+  /** What the shared limits still allow, as last read. Money that other jobs have only reserved counts as available. */
+  remainingUsd(): number;
   /**
    * Raises `reservedUsd` to at least `usd`, or resolves to the limit that does not allow it. With `waitForOtherJobs`,
    * it first waits for the calls of other jobs to end. Each reservation needs a git push, so it also reserves up to

@@ -6,7 +6,7 @@ import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import type { StoredRun, StoredState } from '../store/record.ts';
+import type { StoredReplies, StoredRun, StoredState } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import type { JobAnswerCache } from './answer-cache.ts';
 import { mayStillSpend } from './budget-limits.ts';
@@ -20,6 +20,7 @@ import { siblingRunsOf } from './views.ts';
 export interface LiveRun {
   journal: RunJournal;
   patches: StoredPatches;
+  replies: StoredReplies;
   answers: JobAnswerCache;
 }
 
@@ -44,6 +45,8 @@ export interface Checkpointer {
   spendLimitUsd(): number;
   /** As of the last save or poll. */
   siblings(): SiblingRuns;
+  /** The state as of the last save or poll, and how much the run has spent that this state does not include. */
+  lastRead(): { state: StoredState; unsavedUsd: number };
 }
 
 /**
@@ -63,8 +66,14 @@ function neededPatches(run: Run, patches: StoredPatches): StoredPatches {
   return Object.fromEntries(Object.entries(patches).filter(([tree]) => trees.has(tree)));
 }
 
+/** Replies are needed as long as their node can continue. A cancelled run can be resumed. */
+function neededReplies({ status }: Run, replies: StoredReplies): StoredReplies | undefined {
+  const canContinue = !isFinalStatus(status) || status === 'cancelled';
+  return canContinue && Object.keys(replies).length > 0 ? { ...replies } : undefined;
+}
+
 export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRun): Checkpointer {
-  const { journal, patches, answers } = live;
+  const { journal, patches, replies, answers } = live;
   const { run } = journal;
   const lease = trackLease(claim.lease);
   const mutex = pLimit(1);
@@ -74,10 +83,12 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
   /** How many decisions at the front of the stored inbox are already in the journal. */
   let appliedCount = 0;
   let { siblings } = claim;
+  let lastRead = { state: claim.state, stored: claim.stored };
 
   function findRun(state: StoredState): LeasedRun {
     const stored = lease.findRun(state);
     siblings = siblingRunsOf(state.record, stored);
+    lastRead = { state, stored };
     return stored;
   }
 
@@ -93,6 +104,7 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
       const stored = findRun(state);
       saveProgress(state, stored, journal);
       stored.patches = neededPatches(run, patches);
+      stored.replies = neededReplies(run, replies);
       stored.inbox = stored.inbox.slice(appliedCount);
       state.record.answers = answers.mergeInto(state.record.answers);
 
@@ -129,5 +141,9 @@ export function createCheckpointer(store: Store, claim: ClaimedRun, live: LiveRu
     savedEventCount: () => savedEventCount,
     spendLimitUsd: () => spendLimitUsd,
     siblings: () => siblings,
+    lastRead: () => ({
+      state: lastRead.state,
+      unsavedUsd: run.costUsd + run.lostUsd - lastRead.stored.summary.spentUsd,
+    }),
   };
 }

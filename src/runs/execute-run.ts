@@ -34,8 +34,8 @@ export async function executeRun(
   const { platform } = job;
   const journal = createRunJournal(claim.stored.events);
   const { run } = journal;
-  const answers = createAnswerCache(claim.cachedAnswers, platform.redactor);
-  const live = { journal, patches: { ...claim.stored.patches }, answers };
+  const answers = createAnswerCache(claim.state.record.answers, platform.redactor);
+  const live = { journal, patches: { ...claim.stored.patches }, replies: { ...claim.stored.replies }, answers };
   const checkpointer = createCheckpointer(platform.store, claim, live);
   const sharedBudget = createSharedBudget(job, run, checkpointer);
   const reporter = overrides.reporter ?? platform.openReporter(run, job.config.configuration);
@@ -49,8 +49,7 @@ export async function executeRun(
     runtime = openNodeRuntime(job, live, { sharedBudget, save: checkpointer.save });
     return runtime;
   });
-  const execute =
-    overrides.createExecutor?.(live, sharedBudget) ?? createNodeExecutor(platform, openRuntime, live.patches);
+  const execute = overrides.createExecutor?.(live, sharedBudget) ?? createNodeExecutor(platform, openRuntime, live);
 
   /** Aborts when this job must stop executing the run without cancelling it. */
   const abandon = new AbortController();

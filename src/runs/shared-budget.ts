@@ -25,6 +25,10 @@ export function createSharedBudget(job: JobContext, run: Run, checkpointer: Chec
 
   return {
     reservedUsd: checkpointer.spendLimitUsd,
+    remainingUsd() {
+      const { state, unsavedUsd } = checkpointer.lastRead();
+      return Math.min(...limitsIn(state).map(({ limit, used, reserved }) => limit - used + reserved)) - unsavedUsd;
+    },
     async reserve(totalUsd, { waitForOtherJobs, spareUsd, signal }) {
       for (;;) {
         const { full, neededUsd } = await checkpointer.commit('Reserve budget for', ({ state, reserve }) => {

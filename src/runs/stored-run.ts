@@ -21,7 +21,8 @@ export interface ClaimedRun {
   stored: StoredRun;
   lease: Lease;
   siblings: SiblingRuns;
-  cachedAnswers: SubjectRecord['answers'];
+  /** The state in which the lease was acquired. */
+  state: StoredState;
 }
 
 const MAX_OUTCOME_ROWS = 500;
@@ -88,7 +89,7 @@ export function claimRun({ platform, config }: JobContext, state: StoredState, s
   const spends = mayStillSpend(run) && !run.blockingLimit;
   const reservedUsd = spends ? amountToReserve(run, limits, sharedLimits(state, limits, lease.token)) : 0;
   renewLease(state, lease, { spentUsd: 0, reservedUsd });
-  return { stored, lease, siblings: siblingRunsOf(record, stored), cachedAnswers: record.answers };
+  return { stored, lease, siblings: siblingRunsOf(record, stored), state };
 }
 
 /** Plans that earlier releases stored have no `traits`, so they are taken from each node's type. */

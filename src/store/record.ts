@@ -32,11 +32,15 @@ export interface RunSummary {
   rejections?: RejectionKind[];
 }
 
+/** The paid model replies of nodes that have not ended, by node id. Each is stored with the key of its request. */
+export type StoredReplies = Record<string, [key: string, reply: unknown][]>;
+
 export interface StoredRun {
   summary: RunSummary;
   events: RunEvent[];
   /** Base64 patches against the head. The key is the id of the tree that the patch produces. */
   patches: Record<string, string>;
+  replies?: StoredReplies;
   /** Decisions that other jobs have recorded, and that the job with the lease has not applied yet. */
   inbox: Decision[];
   lease?: Lease;
@@ -56,8 +60,8 @@ export interface SubjectRecord {
   summaries: RunSummary[];
   /** Totals over the admitted runs that are no longer in `runs`. */
   past: { runs: number; spentUsd: number };
-  /** How often each of this pull request's budget limits has been raised. */
-  raises: Partial<Record<BudgetLimitName, number>>;
+  /** How often each of this pull request's limits was raised by half, and the USD that were added to its cost limit. */
+  raises: Partial<Record<BudgetLimitName | 'pull_request_usd', number>>;
   /** Ids of the latest commands, so that a redelivered one does nothing. */
   handled: string[];
   /** The latest stops and pauses. Each also applies to a run on `head` that was requested before `at` but starts later. */
@@ -80,7 +84,8 @@ export interface Ledger {
   charges: Charge[];
   /** When the last hour's runs began. */
   starts: number[];
-  raises: { budgetLimit: BudgetLimitName; at: number }[];
+  /** A raise adds `usd` to an hourly limit. Without `usd`, it raises the limit by half. */
+  raises: { budgetLimit: BudgetLimitName; at: number; usd?: number }[];
   /** When a limit on spending was last reached. */
   breachedAt?: number;
   /** Finished runs by pipeline and outcome. */

@@ -111,13 +111,13 @@ export async function runNodes(local, nodes, { models, answer = () => undefined,
       push: async (fix) => deliveries.push(fix) && { commit: head, branch: 'feature' },
       annotate: async (update) => void deliveries.push(update),
     },
-    meterFor: () => ({ reserve: async () => () => {} }),
+    meterFor: () => ({ reserve: async () => () => {}, remainingUsd: () => Number.POSITIVE_INFINITY }),
     save: async () => {},
   };
   if (models) models.calls.length = 0;
   await schedule(
     journal,
-    createNodeExecutor(platform, async () => runtime, {}),
+    createNodeExecutor(platform, async () => runtime, { patches: {}, replies: {} }),
   );
   return {
     ...Object.fromEntries(journal.run.nodes),

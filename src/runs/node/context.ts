@@ -32,15 +32,16 @@ import type { NodeRuntime } from './runtime.ts';
 /** What a node reports while it runs. The executor adds it to the result, even if the node throws. */
 export type NodeMessages = Required<Pick<NodeResult, 'leftOut' | 'notes'>>;
 
-interface NodeAttempt {
+export interface NodeAttempt {
   node: NodeState;
   type: NodeType;
   signal: AbortSignal;
   messages: NodeMessages;
+  replies: ModelAccess['replies'];
 }
 
 export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttempt): Promise<FullNodeContext> {
-  const { node, type, signal, messages } = attempt;
+  const { node, type, signal, messages, replies } = attempt;
   const { job, journal, workspace, delivery, secrets } = runtime;
   const { execution, redactor, subject } = job.platform;
   const { configuration } = job.config;
@@ -67,6 +68,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
       prices: configuration.prices,
       meter: execution.wrapMeter?.(meter, model) ?? meter,
       signal,
+      replies,
       redact: redactor.redact,
       warn: note,
     };

@@ -19,11 +19,13 @@ import type { Redactor } from '../../text/redact.ts';
 import { redactDeep } from '../../text/redact-deep.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
+import type { LiveRun } from '../checkpoint.ts';
+import { openAttemptReplies } from '../paid-replies.ts';
 import type { Platform } from '../ports.ts';
 import { findUnmetCondition } from './conditions.ts';
-import { createNodeContext, type NodeMessages } from './context.ts';
+import { createNodeContext, type NodeAttempt, type NodeMessages } from './context.ts';
 import { applyPatchPolicy } from './patch-policy.ts';
-import { type StoredPatches, storePatches } from './patches.ts';
+import { storePatches } from './patches.ts';
 import type { NodeRuntime } from './runtime.ts';
 import { validateOutput } from './validate-output.ts';
 import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts';
@@ -35,18 +37,14 @@ import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts'
 export function createNodeExecutor(
   platform: Platform,
   openRuntime: () => Promise<NodeRuntime>,
-  patches: StoredPatches,
+  live: Pick<LiveRun, 'patches' | 'replies'>,
 ): NodeExecutor {
-  async function runNode(
-    runtime: NodeRuntime,
-    node: NodeState,
-    signal: AbortSignal,
-    messages: NodeMessages,
-  ): Promise<NodeOutcome> {
+  async function runNode(runtime: NodeRuntime, attempt: Omit<NodeAttempt, 'type'>): Promise<NodeOutcome> {
+    const { node } = attempt;
     const type = CATALOGUE.find(({ name }) => name === node.type);
     if (!type)
       throw new SluiceError('configuration', `This version of Sluice has no node type ${node.type}. Upgrade it.`);
-    const context = await createNodeContext(runtime, { node, type, signal, messages });
+    const context = await createNodeContext(runtime, { ...attempt, type });
     const skipReason = await findUnmetCondition(context);
     if (skipReason) {
       debug('decision', `Skipped node ${node.id} because of a condition`, { reason: skipReason });
@@ -59,17 +57,18 @@ export function createNodeExecutor(
     const outcome = 'edited' in returned ? await applyPatchPolicy(context, returned, platform.redactor) : returned;
     if (!('summary' in outcome)) return outcome;
     const result = await validateOutput(context, outcome);
-    if (result.patch) await storePatches(runtime.workspace, patches, [context.tree, result.patch.tree]);
+    if (result.patch) await storePatches(runtime.workspace, live.patches, [context.tree, result.patch.tree]);
     return { ...result, tree: context.tree };
   }
 
   return async (node, signal) => {
     const messages: NodeMessages = { leftOut: [], notes: [] };
+    const replies = openAttemptReplies(live.replies, node.id, platform.redactor);
     let runtime: NodeRuntime | undefined;
     let outcome: NodeOutcome;
     try {
       runtime = await openRuntime();
-      outcome = await runNode(runtime, node, signal, messages);
+      outcome = await runNode(runtime, { node, signal, messages, replies });
     } catch (error) {
       outcome = errorToOutcome(node, signal.aborted ? signal.reason : error);
     }
@@ -80,9 +79,16 @@ export function createNodeExecutor(
       outcome = failedResult({ kind: 'state', message: `It cannot wait ${awaited}. ${readOnlyReason}` });
     }
     await runtime?.secrets.ready();
+    if ('budgetLimit' in outcome || wasInterrupted(outcome, signal)) replies.keep();
+    else replies.discard();
     const redacted = redactOutcome('summary' in outcome ? { ...outcome, ...messages } : outcome, platform.redactor);
     return 'summary' in redacted && (node.worker?.count ?? 1) > 1 ? toWorkerResult(redacted) : redacted;
   };
+}
+
+/** Whether the run or its job was stopped during the attempt. The node's own timeout is a failure of the attempt. */
+function wasInterrupted({ status }: NodeOutcome, { aborted, reason }: AbortSignal): boolean {
+  return aborted && status !== 'success' && !(reason instanceof SluiceError && reason.kind === 'timeout');
 }
 
 /**

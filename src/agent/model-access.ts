@@ -1,4 +1,5 @@
 import type { Static, TSchema } from '@sinclair/typebox';
+import type { LimitFunction } from 'p-limit';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
@@ -19,6 +20,8 @@ export interface ModelAccess {
   contextTokens?: number;
   /** Paid replies by request, so that a node that continues after a budget stop repeats no call. */
   replies?: { get(key: string): unknown; set(key: string, reply: unknown): void };
+  /** Limits how many model calls of the run are in flight, to the pipeline's `max_parallel`. */
+  limitCalls?: LimitFunction;
   /** Applied to every prompt and tool result before it is sent. */
   redact: (text: string) => string;
   /** Adds a warning to the report, for example about a dropped setting or a refused tool call. */
@@ -37,8 +40,10 @@ export interface ModelQuestion {
   sharedContext?: string;
   prompt: string;
   tools?: ModelTool[];
-  /** The limit for each reply, including its reasoning. */
+  /** The room that the answer needs. Each reply also gets room for thinking, as far as the budget allows. */
   maxTokens: number;
+  /** A limit for each reply, including its thinking, that is never exceeded. A node's `max_tokens` sets it. */
+  tokenLimit?: number;
   temperature?: number;
   /** How many replies the model may send, including its final answer. The repair of an invalid answer is not counted. */
   maxSteps?: number;

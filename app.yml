@@ -1,4 +1,5 @@
-# The GitHub App's manifest. Probot's set-up registers an App from it, and `sluice doctor` compares your App with it.
+# The GitHub App's manifest. `sluice register` adds your server's addresses and creates an App from it.
+# `sluice doctor` compares your App with it.
 name: Sluice
 description: Review, fix, test and update pull requests, with approval gates and hard budgets
 # Only its owner can install it. Before you make it public, set SLUICE_ALLOWED_ACCOUNTS or SLUICE_MONTHLY_LIMIT_USD.

@@ -8,6 +8,7 @@ import { messageOf, usageError } from '../errors.ts';
 import { parseStateKeys } from '../store/envelope.ts';
 import type { Environment } from '../workspace/git.ts';
 import { createEnvReader, type EnvReader } from './env-reader.ts';
+import { type GitHubHost, readGitHubHost } from './github-host.ts';
 import { type OperatorPolicy, readOperatorPolicy } from './policy.ts';
 
 /** How the App signs in, and to which GitHub. */
@@ -26,6 +27,7 @@ export interface QueueSettings {
 
 export interface AppSettings {
   env: Environment;
+  github: GitHubHost;
   credentials: AppCredentials;
   queue: QueueSettings;
   policy: OperatorPolicy;
@@ -48,10 +50,15 @@ export type AppRole = 'server' | 'worker';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
-/** If APP_ID is not set, adds the variables that Probot's set-up wrote to `.env`. Ignores a `.env` that describes no App. */
+/** The file in the working folder that `sluice register` writes. */
+export const SETTINGS_FILE = '.env';
+
+const REGISTER_ADVICE = `If you have no App yet, run \`sluice register --url https://YOUR_HOST\`. It creates the App, and writes these settings to ${SETTINGS_FILE} in the current folder.`;
+
+/** If APP_ID is not set, adds the variables in the settings file. Ignores a file that describes no App. */
 export function loadDotEnv(env: Environment): Environment {
-  if (env.APP_ID || !statSync('.env', { throwIfNoEntry: false })?.isFile()) return env;
-  const fromFile = parseEnv(readFileSync('.env', 'utf8')) as Environment;
+  if (env.APP_ID || !statSync(SETTINGS_FILE, { throwIfNoEntry: false })?.isFile()) return env;
+  const fromFile = parseEnv(readFileSync(SETTINGS_FILE, 'utf8')) as Environment;
   return fromFile.APP_ID && fromFile.WEBHOOK_SECRET ? { ...fromFile, ...env } : env;
 }
 
@@ -61,9 +68,11 @@ export function readAppSettings(env: Environment, role: AppRole): AppSettings {
   const { text, required, number, addProblem } = reader;
   const isServer = role === 'server';
   const portRange = { min: 0, max: 65_535, integer: true };
+  const github = readGitHubHost(reader);
   const settings: AppSettings = {
     env,
-    credentials: readCredentials(reader),
+    github,
+    credentials: readCredentials(reader, github),
     queue: readQueueVariables(reader),
     policy: readOperatorPolicy(reader),
     webhookSecret: isServer ? required('WEBHOOK_SECRET', "Give it the secret from the App's settings on GitHub.") : '',
@@ -73,12 +82,13 @@ export function readAppSettings(env: Environment, role: AppRole): AppSettings {
     concurrency: number('SLUICE_CONCURRENCY', { min: isServer ? 0 : 1, integer: true }) ?? 4,
     drainMs: (number('SLUICE_DRAIN_SECONDS', { min: 0, max: 86_400 }) ?? 20) * 1000,
     metricsToken: text('SLUICE_METRICS_TOKEN'),
-    exchange: readTokenExchange(reader),
+    exchange: readTokenExchange(reader, github),
   };
   if (!LOG_LEVELS.includes(text('LOG_LEVEL')?.toLowerCase() ?? 'info'))
     addProblem(`LOG_LEVEL must be one of ${LOG_LEVELS.join(', ')}.`);
   if (!isServer && !settings.queue.redisUrl)
     addProblem('REDIS_URL is not set. A worker takes its jobs from Redis; without it, `sluice serve` does the work.');
+  if (!text('APP_ID')) addProblem(REGISTER_ADVICE);
   reader.throwIfInvalid();
   return settings;
 }
@@ -98,8 +108,7 @@ function readQueueVariables({ text, number }: EnvReader): QueueSettings {
   };
 }
 
-function readCredentials(reader: EnvReader): AppCredentials {
-  const { text, required, number, addProblem } = reader;
+function readCredentials({ text, required, number, addProblem }: EnvReader, { apiUrl }: GitHubHost): AppCredentials {
   required('APP_ID', "Give it the App ID from the App's settings on GitHub.");
   const keyFile = text('PRIVATE_KEY_PATH');
   let privateKey = '';
@@ -114,19 +123,12 @@ function readCredentials(reader: EnvReader): AppCredentials {
     const advice = "Generate one in the App's settings on GitHub.";
     addProblem(`${name} does not contain a valid private key (${messageOf(error)}). ${advice}`);
   }
-  const origin = enterpriseOrigin(reader);
-  if (origin && !(/^https?:\/\/[^/?#@]+$/.test(origin) && URL.canParse(origin)))
-    addProblem('GHE_HOST must be a host such as github.example.com, and GHE_PROTOCOL https or http.');
   return {
     appId: number('APP_ID', { min: 1, integer: true }) ?? 0,
     privateKey,
     keyFile: keyFile && resolve(keyFile),
-    apiUrl: origin ? `${origin}/api/v3` : 'https://api.github.com',
+    apiUrl,
   };
-}
-
-function enterpriseOrigin({ text }: EnvReader): string | undefined {
-  return text('GHE_HOST') && `${text('GHE_PROTOCOL') ?? 'https'}://${text('GHE_HOST')}`;
 }
 
 /** Accepts the same forms as Probot: PEM, PEM on one line, or PEM in base64. Throws if the key is invalid. */
@@ -141,10 +143,8 @@ function normalizePem(given: string): string {
   return pem;
 }
 
-function readTokenExchange(reader: EnvReader): ExchangeSettings | undefined {
-  const origin = enterpriseOrigin(reader);
+function readTokenExchange(reader: EnvReader, github: GitHubHost): ExchangeSettings | undefined {
   const audience = reader.url('SLUICE_APP_URL');
-  const defaultIssuer = origin ? `${origin}/_services/token` : 'https://token.actions.githubusercontent.com';
-  const issuer = reader.url('SLUICE_OIDC_ISSUER') ?? defaultIssuer;
+  const issuer = reader.url('SLUICE_OIDC_ISSUER') ?? github.oidcIssuer;
   return audience ? { audience, issuer } : undefined;
 }

@@ -74,13 +74,14 @@ function addSetupCommands(program: Command): void {
     .option(...REPO)
     .option('--action <owner/repo/action@ref>', 'the copy of Sluice that the workflow uses')
     .action(lazyAction(async () => (await import('./commands/init.ts')).initCommand));
-  repoCommand(program, 'doctor', 'check git, the sandbox, the configuration, model keys, the App and Redis').action(
+  repoCommand(program, 'doctor', 'check the sandbox, the configuration, the workflow, model keys and the App').action(
     lazyAction(async () => (await import('./commands/doctor.ts')).doctorCommand),
   );
 }
 
 function addRunCommands(program: Command): void {
   repoCommand(program, 'run [pipeline|file]', 'run a pipeline on the last commit, and put any fix on sluice/fix/BRANCH')
+    .alias('review')
     .option(...BASE)
     .option(...MODEL)
     .option('--param <name=value>', 'set a pipeline parameter; can be repeated', collect)
@@ -95,7 +96,11 @@ function addRunCommands(program: Command): void {
     .option(...YES)
     .option(...APPLY)
     .action(runsAction('implement'));
-  repoCommand(program, 'approve [digest|budget]', 'approve the waiting gate, or raise a reached budget limit by half')
+  repoCommand(
+    program,
+    'approve [digest|budget...]',
+    'approve the waiting gate; "approve budget [USD]" raises a budget limit that was reached',
+  )
     .option(...GATE)
     .option(...APPLY)
     .action(runsAction('approve'));
@@ -174,6 +179,14 @@ function addServerCommands(program: Command): void {
     // Standard output carries the protocol, so all other output goes to standard error, as it does with --json.
     .setOptionValue('json', true)
     .action(lazyAction(async () => (await import('./commands/mcp/server.ts')).mcpCommand));
+  program
+    .command('register')
+    .description('create the GitHub App in your browser, and write its settings to .env')
+    .requiredOption('--url <url>', 'the address at which GitHub can reach `sluice serve`')
+    .option('--org <org>', 'the organisation that owns the App (default: your personal account)')
+    .option('--print', "print the App's manifest as JSON, and create nothing")
+    .addHelpText('after', '\nFor GitHub Enterprise, set GHE_HOST to its host name.')
+    .action(lazyAction(async () => (await import('./commands/register.ts')).registerCommand));
   program
     .command('serve')
     .description('run the GitHub App, configured by environment variables')

@@ -9,9 +9,12 @@ const OLD_CLAUDE = /claude-(?:[23]|(?:sonnet|opus)-4(?:-[01])?(?:$|[-@]\d{8}))/;
 export function claudeRequestFormat(id: string): RequestFormat {
   return {
     // In any other mode, the SDK may ask for JSON by forcing a tool call, which recent models reject.
-    options: ({ effort }) => ({ anthropic: { effort, structuredOutputMode: 'outputFormat' } }),
+    // Tool streaming is off, because some gateways reject the field that it adds to each tool.
+    options: ({ effort }) => ({ anthropic: { effort, structuredOutputMode: 'outputFormat', toolStreaming: false } }),
     cacheMark: { anthropic: { cacheControl: { type: 'ephemeral' } } },
     structuredOutput: OLD_CLAUDE.test(id) ? 'never' : 'always',
+    // The documented limit is 24 optional properties, but a schema with more than 10 can be too complex to compile.
+    schemaLimits: { optionalProperties: 10, unions: 16 },
   };
 }
 

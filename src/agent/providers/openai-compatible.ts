@@ -9,8 +9,10 @@ export const openaiCompatible: Provider = {
   secretVariables: [KEY],
   requestFormat: () => ({
     options: ({ effort }) => ({ compatible: { reasoningEffort: effort } }),
-    // Servers differ too much: some reject a schema, and some stop calling tools when they get one.
-    structuredOutput: 'never',
+    // Some servers stop calling tools when they get a schema.
+    structuredOutput: 'without_tools',
+    schemaLimits: { optionalProperties: 0 },
+    mayCutPrompts: true,
   }),
   connect(id, { address, firstSet, key }) {
     // The server may also be configured with OPENAI_BASE_URL. Only in that case is it sent OPENAI_API_KEY.
@@ -24,7 +26,8 @@ export const openaiCompatible: Provider = {
       variables: { key: keyVariable, address: addressVariable },
       async createModel(fetch) {
         const { createOpenAICompatible } = await import('@ai-sdk/openai-compatible');
-        return createOpenAICompatible({ name: 'compatible', baseURL, apiKey, fetch, includeUsage: true }).chatModel(id);
+        const features = { includeUsage: true, supportsStructuredOutputs: true };
+        return createOpenAICompatible({ name: 'compatible', baseURL, apiKey, fetch, ...features }).chatModel(id);
       },
     };
   },

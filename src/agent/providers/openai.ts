@@ -3,16 +3,26 @@ import { withApiVersion } from './variables.ts';
 
 export const OPENAI_VARIABLES = { key: 'OPENAI_API_KEY', address: 'OPENAI_BASE_URL' };
 
-/** OpenAI's strict mode is turned off, because it treats every optional property as required. */
-export const RESPONSES_REQUEST_FORMAT: RequestFormat = {
-  options: ({ effort }) => ({ openai: { store: false, strictJsonSchema: false, reasoningEffort: effort } }),
-  structuredOutput: 'always',
-  strictTools: false,
-};
+/** From GPT-5.6 on, a cached prefix must end at a breakpoint. Earlier models find the prefix by themselves. */
+const NEEDS_CACHE_BREAKPOINT = /gpt-(?:5\.[6-9]|[6-9])/;
+
+export function responsesRequestFormat(id: string): RequestFormat {
+  const breakpoint = { openai: { promptCacheBreakpoint: { mode: 'explicit' } } };
+  return {
+    options: ({ effort, cacheKey }) => ({
+      openai: { store: false, reasoningEffort: effort, promptCacheKey: cacheKey },
+    }),
+    sharedPrefixMark: NEEDS_CACHE_BREAKPOINT.test(id) ? breakpoint : undefined,
+    structuredOutput: 'always',
+    // OpenAI's strict mode allows no optional property. It is used for answers, but not for tools.
+    schemaLimits: { optionalProperties: 0 },
+    strictTools: false,
+  };
+}
 
 export const openai: Provider = {
   secretVariables: [OPENAI_VARIABLES.key],
-  requestFormat: () => RESPONSES_REQUEST_FORMAT,
+  requestFormat: responsesRequestFormat,
   connect(id, { address, requiredKey }) {
     const baseURL = withApiVersion(address(OPENAI_VARIABLES.address, 'https://api.openai.com'), 'v1');
     const apiKey = requiredKey(OPENAI_VARIABLES.key);

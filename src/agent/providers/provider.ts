@@ -8,14 +8,22 @@ export type SdkProviderOptions = NonNullable<SdkCallOptions['providerOptions']>;
 
 /** How a provider's SDK client takes the parts of a request that differ between providers. */
 export interface RequestFormat {
-  /** Returns the `providerOptions` of a request. */
-  options(settings: Pick<ModelAccess, 'effort' | 'contextTokens'>): SdkProviderOptions | undefined;
+  /** Returns the `providerOptions` of a request. Requests with the same `cacheKey` start with the same prefix. */
+  options(
+    settings: Pick<ModelAccess, 'effort' | 'contextTokens'> & { cacheKey?: string },
+  ): SdkProviderOptions | undefined;
   /** The `providerOptions` of a message that ends a cached prefix. Unset if the provider needs no marks. */
   cacheMark?: SdkProviderOptions;
+  /** The `providerOptions` of the text that ends a shared prefix, if the provider caches the rest by itself. */
+  sharedPrefixMark?: SdkProviderOptions;
   /** When a request may carry a JSON Schema as its `responseFormat`. A server may still reject it. */
   structuredOutput: 'always' | 'without_tools' | 'never';
   /** The `strict` setting of every tool. */
   strictTools?: false;
+  /** How many optional properties, and how many unions, the schema of a `responseFormat` may have in all. */
+  schemaLimits?: { optionalProperties: number; unions?: number };
+  /** The server may drop part of a prompt that is too long, and report no error. */
+  mayCutPrompts?: true;
 }
 
 /** Where a model is served, and how to sign in. */

@@ -35,6 +35,7 @@ const toMicroUsd = (usd: number): number => Math.ceil(usd * 1e6 - 1e-6);
 export function withMonthlyLimit(meter: BudgetMeter, options: MonthlyLimitOptions): BudgetMeter {
   const { spendStore, installation, limitUsd, onError } = options;
   return {
+    ...meter,
     async reserve(worstUsd) {
       const account = { month: new Date().toISOString().slice(0, 7), installation };
       const reserved = toMicroUsd(worstUsd);

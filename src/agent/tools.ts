@@ -26,19 +26,7 @@ const NO_OTHER_KEYS = { additionalProperties: false };
 /** `onRead` is called with the path of each text file that the model reads. */
 export function createReadTools(files: Files, onRead?: (path: string) => void): ModelTool[] {
   return [
-    defineTool({
-      name: 'read_file',
-      description: `Shows up to ${MAX_LINES} lines of a file. The number and tab before each are not part of it.`,
-      input: Type.Object({ path: PATH, start_line: LINE, end_line: LINE }, NO_OTHER_KEYS),
-      async run({ path: givenPath, start_line = 1, end_line = Number.POSITIVE_INFINITY }) {
-        const { path, content } = await readExistingFile(files, givenPath);
-        if (content.includes(0)) return `${path} is a binary file of ${content.length} bytes.`;
-        onRead?.(path);
-        if (content.length === 0) return `${path} is empty.`;
-        const text = toModelText(content.toString());
-        return (await createFileRedactor(path, text))(formatPage(text, start_line, end_line));
-      },
-    }),
+    createReadFileTool(files, onRead),
     defineTool({
       name: 'search',
       description: 'Finds the lines that match a POSIX extended regular expression, as path:line: text.',
@@ -68,6 +56,22 @@ export function createReadTools(files: Files, onRead?: (path: string) => void): 
       },
     }),
   ];
+}
+
+export function createReadFileTool(files: Files, onRead?: (path: string) => void): ModelTool {
+  return defineTool({
+    name: 'read_file',
+    description: `Shows up to ${MAX_LINES} lines of a file. The number and tab before each are not part of it.`,
+    input: Type.Object({ path: PATH, start_line: LINE, end_line: LINE }, NO_OTHER_KEYS),
+    async run({ path: givenPath, start_line = 1, end_line = Number.POSITIVE_INFINITY }) {
+      const { path, content } = await readExistingFile(files, givenPath);
+      if (content.includes(0)) return `${path} is a binary file of ${content.length} bytes.`;
+      onRead?.(path);
+      if (content.length === 0) return `${path} is empty.`;
+      const text = toModelText(content.toString());
+      return (await createFileRedactor(path, text))(formatPage(text, start_line, end_line));
+    },
+  });
 }
 
 export function createEditTools(draft: WritableFiles): ModelTool[] {

@@ -4,7 +4,19 @@
 export const GRAMMAR_FOLDER = '@vscode/tree-sitter-wasm/wasm';
 export const RUNTIME_FILE = 'tree-sitter.wasm';
 
-const GRAMMARS = ['typescript', 'tsx', 'javascript', 'python', 'go', 'rust', 'java', 'ruby'] as const;
+const GRAMMARS = [
+  'typescript',
+  'tsx',
+  'javascript',
+  'python',
+  'go',
+  'rust',
+  'java',
+  'ruby',
+  'cpp',
+  'c-sharp',
+  'php',
+] as const;
 export type Grammar = (typeof GRAMMARS)[number];
 
 export function grammarFile(grammar: Grammar): string {

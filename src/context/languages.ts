@@ -88,6 +88,60 @@ const LANGUAGES: LanguageSyntax[] = [
     values: ['assignment'],
     nonCode: ['comment', 'string_content'],
   },
+  {
+    // The C++ grammar reads C too, and a `.h` file may be in either language.
+    grammar: 'cpp',
+    extensions: ['.c', '.h', '.cc', '.cpp', '.cxx', '.hh', '.hpp', '.hxx'],
+    functions: ['function_definition', 'lambda_expression', 'preproc_function_def'],
+    types: [
+      'class_specifier',
+      'struct_specifier',
+      'union_specifier',
+      'enum_specifier',
+      'namespace_definition',
+      'type_definition',
+      'alias_declaration',
+    ],
+    values: ['init_declarator', 'preproc_def'],
+    nonCode: ['comment', 'string_content', 'raw_string_content', 'preproc_include'],
+  },
+  {
+    grammar: 'c-sharp',
+    extensions: ['.cs'],
+    functions: [
+      'method_declaration',
+      'constructor_declaration',
+      'local_function_statement',
+      'operator_declaration',
+      'property_declaration',
+      'lambda_expression',
+    ],
+    types: [
+      'class_declaration',
+      'struct_declaration',
+      'interface_declaration',
+      'enum_declaration',
+      'record_declaration',
+      'namespace_declaration',
+    ],
+    values: ['variable_declarator'],
+    nonCode: [
+      'comment',
+      'string_literal_content',
+      'verbatim_string_literal',
+      'raw_string_content',
+      'string_content',
+      'using_directive',
+    ],
+  },
+  {
+    grammar: 'php',
+    extensions: ['.php'],
+    functions: ['function_definition', 'method_declaration', 'anonymous_function', 'arrow_function'],
+    types: ['class_declaration', 'interface_declaration', 'trait_declaration', 'enum_declaration'],
+    values: ['const_element'],
+    nonCode: ['comment', 'string_content', 'nowdoc_string', 'text', 'namespace_use_declaration'],
+  },
 ];
 
 export function languageOf(path: string): LanguageSyntax | undefined {
@@ -99,5 +153,5 @@ export function languageOf(path: string): LanguageSyntax | undefined {
 export function languageFamilyOf(path: string): string {
   const grammar = languageOf(path)?.grammar;
   if (grammar === 'typescript' || grammar === 'tsx') return 'javascript';
-  return grammar ?? posix.extname(path).replace(/^\.(h|cc|cpp|hpp)$/, '.c');
+  return grammar ?? posix.extname(path);
 }

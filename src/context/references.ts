@@ -124,8 +124,8 @@ export async function findCallee(
   if (!origin) return [];
   const declaringPaths = nearestFirst(section.path, lookup.declarations.get(name)).map(({ path }) => path);
   const sourcePaths = unique(declaringPaths).filter((path) => fileRoleOf(path) === 'source');
-  const [path, ...otherPaths] = definitionsNamed(origin, name).length > 0 ? [origin.path] : sourcePaths;
-  const syntax = path && otherPaths.length === 0 ? await lookup.open(path) : undefined;
+  const syntax =
+    definitionsNamed(origin, name).length > 0 ? origin : await openOnlyDefiningFile(sourcePaths, name, lookup);
   if (!syntax) return [];
   const [definition, ...others] = definitionsNamed(syntax, name);
   if (!definition || others.length > 0 || lookup.isShown({ path: syntax.path, line: definition.end })) return [];
@@ -136,6 +136,22 @@ export async function findCallee(
   const outerLines = definitionChain(parent).map((outer) => outer.line);
   const ownLines = lineRange(start, Math.min(end, line + CALLEE_LINES));
   return [{ syntax, lines: [...outerLines, ...ownLines], why: `defines ${name}` }];
+}
+
+/** A search also matches lines that only look like a definition, so the parser decides which files define the name. */
+async function openOnlyDefiningFile(
+  paths: string[],
+  name: string,
+  lookup: ReferenceLookup,
+): Promise<FileSyntax | undefined> {
+  if (paths.length > MAX_FILES_PER_NAME) return undefined;
+  const defining: FileSyntax[] = [];
+  for (const path of paths) {
+    const syntax = await lookup.open(path);
+    if (!syntax) return undefined;
+    if (definitionsNamed(syntax, name).length > 0) defining.push(syntax);
+  }
+  return defining.length === 1 ? defining[0] : undefined;
 }
 
 /** Returns the first item of each list, then the second item of each list, and so on. */

@@ -15,6 +15,8 @@ export interface SelectionInput {
   change: Change;
   files: Files;
   ignore: string[];
+  /** The reason for each file that the repository marks as generated or vendored. */
+  generated?: ReadonlyMap<string, string>;
 }
 
 /** The files to review, and what is left out of the review. */
@@ -38,9 +40,9 @@ const NON_TEXT_REASONS = {
 } as const;
 
 /** Ignores markers such as a "generated" comment, because an author could use them to hide any file from review. */
-export function selectFiles({ change, files, ignore }: SelectionInput): Promise<FileSelection<ChangedFile>> {
+export function selectFiles({ change, files, ignore, generated }: SelectionInput): Promise<FileSelection<ChangedFile>> {
   return select(change.files, async (file) => {
-    const reason = reasonToSkipPath(file.path, ignore) ?? NON_TEXT_REASONS[file.kind];
+    const reason = reasonToSkipPath(file.path, ignore) ?? generated?.get(file.path) ?? NON_TEXT_REASONS[file.kind];
     if (reason || file.status === 'deleted') return reason ?? [];
     if (file.hunks.length === 0) return describeChangeWithoutHunks(file);
     const lines = await readFileLines(files, file.path);
@@ -54,10 +56,12 @@ export function selectPaths({
   files,
   paths,
   ignore,
+  generated,
 }: Omit<SelectionInput, 'change'> & { paths: string[] }): Promise<FileSelection<string>> {
   return select(
     paths,
-    async (path) => reasonToSkipPath(path, ignore) ?? screenWholeFile(await readFileLines(files, path)),
+    async (path) =>
+      reasonToSkipPath(path, ignore) ?? generated?.get(path) ?? screenWholeFile(await readFileLines(files, path)),
   );
 }
 

@@ -88,7 +88,7 @@ function definitionNamesAt({ definitionAtLine, code }: FileSyntax, lines: number
     if (!/[^\s"']/.test(code[line - 1] ?? '')) return [];
     const enclosing = definitionChain(definitionAtLine[line]).findLast(({ local }) => !local);
     // Callers use the name of the class to call its constructor.
-    const isConstructor = /^(constructor|__init__|initialize)$/.test(enclosing?.name ?? '');
+    const isConstructor = /^(constructor|__init__|__construct|initialize)$/.test(enclosing?.name ?? '');
     return (isConstructor ? enclosing?.parent : enclosing)?.name || [];
   });
 }
@@ -116,7 +116,15 @@ export function findMentions(files: Files, names: readonly string[]): Promise<Lo
 export function findDeclarations(files: Files, names: readonly string[]): Promise<LocationsByName> {
   const keyword = '(def|fn|func|function|class|const|type|struct|\\)) ';
   const method = '^[[:space:]]+([A-Za-z]+ )*';
-  return searchNames(files, names, (anyName) => `${keyword}(${anyName})${NON_WORD}|${method}(${anyName})[(<].*[{(]$`);
+  // In C, C++ and C#, a return type comes first, and the brace may be on the next line.
+  const returnType = '^[[:space:]]*([A-Za-z_][][A-Za-z0-9_<>,:?]*[ *&]+)+([A-Za-z0-9_]+::)?';
+  return searchNames(files, names, (anyName) =>
+    [
+      `${keyword}(${anyName})${NON_WORD}`,
+      `${method}(${anyName})[(<].*[{(]$`,
+      `${returnType}(${anyName})\\([^;]*$`,
+    ].join('|'),
+  );
 }
 
 async function searchNames(

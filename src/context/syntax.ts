@@ -56,10 +56,12 @@ function collectDefinitions(root: Node, { functions, types, values }: LanguageSy
     let kind: CodeDefinition['kind'] = types.includes(node.type) ? 'type' : 'value';
     if (functions.includes(node.type)) kind = 'function';
     const local = parent !== undefined && (parent.local || parent.kind !== 'type');
-    if ((kind === 'value' && (local || isImport(node))) || open.length >= MAX_DEFINITION_DEPTH) continue;
+    if ((kind === 'value' && (local || isImport(node))) || isTypeReference(node) || open.length >= MAX_DEFINITION_DEPTH)
+      continue;
 
     const line = node.startPosition.row + 1;
-    const end = node.endPosition.row + 1;
+    // A C macro includes the line break at its end.
+    const end = node.endPosition.row + (node.endPosition.column === 0 && node.endPosition.row >= line ? 0 : 1);
     const signatureEndRow =
       kind === 'function' ? node.childForFieldName('body')?.previousSibling?.endPosition.row : undefined;
     const signatureEnd =
@@ -81,11 +83,25 @@ function isImport(node: Node): boolean {
   return /^(require|await import)\(/.test(node.childForFieldName('value')?.text ?? '');
 }
 
-/** Returns `parse` for `exports.parse = …`, and the empty string for a destructuring pattern. */
+/** In C and C++, `struct point p;` has the same node type as the definition of `point`, but no body. */
+function isTypeReference(node: Node): boolean {
+  return node.type.endsWith('_specifier') && !node.childForFieldName('body');
+}
+
+/** Returns `parse` for `exports.parse = …` and for `Lexer::parse`, and the empty string for a destructuring pattern. */
 function nameOf(node: Node): string {
-  const target = node.childForFieldName('name') ?? node.childForFieldName('property') ?? node.childForFieldName('left');
-  const text = target?.text ?? '';
+  const text = (nameNodeOf(node)?.text ?? '').replace(/^.*::/s, '');
   return text !== 'module.exports' && /^[\w$#.]+[?!]?$/.test(text) ? text.slice(text.lastIndexOf('.') + 1) : '';
+}
+
+function nameNodeOf(node: Node): Node | null {
+  if (node.type === 'const_element') return node.firstNamedChild;
+  const name = node.childForFieldName('name') ?? node.childForFieldName('property') ?? node.childForFieldName('left');
+  if (name) return name;
+  // C and C++ put the name inside a declarator for each pointer, reference and parameter list.
+  let inner = node.childForFieldName('declarator');
+  while (inner?.type.endsWith('_declarator')) inner = inner.childForFieldName('declarator') ?? inner.lastNamedChild;
+  return inner;
 }
 
 function blankNonCode(root: Node, { nonCode }: LanguageSyntax, text: string): string {

@@ -1,4 +1,5 @@
 import { matchesAnyGlob } from '../pipeline/globs.ts';
+import { GUIDELINE_FILES, RULE_FOLDERS } from './guideline-files.ts';
 
 /** Files that control what runs, who must approve, or what a model is told. The patterns are in lower case. */
 const ALWAYS_PROTECTED = [
@@ -6,14 +7,13 @@ const ALWAYS_PROTECTED = [
   '.github/actions/',
   '.github/sluice.{yml,yaml}',
   '.github/sluice/',
-  '.github/copilot-instructions.md',
-  '.github/instructions/',
   '.claude/',
   '.cursor/',
   'codeowners',
-  '{agents,claude,gemini}.md',
-  '.{cursorrules,windsurfrules,gitmodules}',
+  '.gitmodules',
   '.mcp.json',
+  ...GUIDELINE_FILES.map((name) => `**/${name.toLowerCase()}`),
+  ...RULE_FOLDERS.map((folder) => `**/${folder}/`),
 ];
 
 /**

@@ -34,10 +34,36 @@ const SECRET_PATTERNS = [
   /(?<![A-Za-z0-9])sk-(?:ant|proj|svcacct|admin|or)-[\w-]{20}[\w-]*/g,
   /(?<![A-Za-z0-9])(?:sk-|gsk_|xai-)[A-Za-z0-9]{20}[\w-]*/g,
   /AIza[\w-]{35}[\w-]*/g,
-  // In a URL: a user with a password, or a user name so long that it must be a token. `ssh://git@host` is kept.
+];
+
+/** In a URL: a user with a password, or a user name so long that it must be a token. `ssh://git@host` is kept. */
+const URL_LOGIN_PATTERNS = [
   /(?<=:\/\/)[^\s/?#:"<>]*:[^\s/"<>]+(?=@)/g,
   /(?<=:\/\/)[^\s/?#:"<>]{16}[^\s/?#:"<>]*(?=@)/g,
 ];
+
+/** The ways in which source code puts a variable into a string. */
+const TEMPLATE_VARIABLES = [
+  /^%(?:\d\$|\(\w+\))?[sv]$/,
+  /^%[A-Z_]+%$/,
+  /^[$#\\]?[{(]{1,2}(?:[$A-Za-z_][\w$.()[\]'-]*|\d?)[})]{1,2}$/,
+  /^\$(?:[A-Z_]+|\d|[a-zA-Z_]*(?:[uU]ser|[pP]ass|[pP]w|[sS]ecret|[tT]oken|[kK]ey)[a-zA-Z_]*)$/,
+  /^['`][+.][$A-Za-z_][\w$.()]*[+.]['`]$/,
+];
+const MAX_VARIABLE_LENGTH = 120;
+const MAX_USER_NAME_LENGTH = 15;
+
+/** Whether the text is a variable in a string of source code, such as `%s` or `${password}`, and not a value. */
+function isTemplateVariable(text: string): boolean {
+  return text.length <= MAX_VARIABLE_LENGTH && TEMPLATE_VARIABLES.some((pattern) => pattern.test(text));
+}
+
+/** Whether a URL's `user:password` contains no secret, because the code fills it in. A reviewer must see such code. */
+function isTemplateLogin(login: string): boolean {
+  const [user = '', ...password] = login.split(':');
+  if (password.length === 0) return isTemplateVariable(user);
+  return isTemplateVariable(password.join(':')) && (user.length <= MAX_USER_NAME_LENGTH || isTemplateVariable(user));
+}
 
 export function createRedactor(secrets: Iterable<string> = []): Redactor {
   const forms = new Set<string>();
@@ -62,11 +88,11 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
 
 /**
  * Whether a value that was found in a repository is unusual enough to redact everywhere. The password in an example URL
- * is often an ordinary word, and redacting that word would damage ordinary text. `SECRET_PATTERNS` still redacts it
+ * is often an ordinary word, and redacting that word would damage ordinary text. `URL_LOGIN_PATTERNS` still redacts it
  * inside the URL.
  */
 export function isDistinctiveSecret(value: string): boolean {
-  return value.length >= 8 && !/^[a-z_-]{1,15}$/.test(value);
+  return value.length >= 8 && !/^[a-z_-]{1,15}$/.test(value) && !isTemplateLogin(value);
 }
 
 /** Returns the strings to search for: the secret, its common encodings, and each of its long lines. */
@@ -156,9 +182,9 @@ function indexesOf(text: string, part: string, step = 1): number[] {
 }
 
 function patternRanges(text: string): Range[] {
-  return SECRET_PATTERNS.flatMap((pattern) =>
-    Array.from(text.matchAll(pattern), (match): Range => [match.index, match.index + match[0].length]),
-  );
+  const matchesOf = (patterns: RegExp[]) => patterns.flatMap((pattern) => [...text.matchAll(pattern)]);
+  const logins = matchesOf(URL_LOGIN_PATTERNS).filter(([login]) => !isTemplateLogin(login));
+  return [...matchesOf(SECRET_PATTERNS), ...logins].map((match) => [match.index, match.index + match[0].length]);
 }
 
 /** Returns the text between the ranges. Overlapping ranges are merged, so that no part of either remains. */

@@ -12,7 +12,27 @@ test.each([
   ['a.rs', 'struct S;\n#[inline]\nfn f() {\n}', 'S 1-1, f 2-4'],
   ['A.java', 'class A {\n  void m() {\n    int x = 1;\n  }\n}', 'A 1-5, m 2-4'],
   ['a.rb', 'class A\n  def ok?\n    1\n  end\nend', 'A 1-5, ok? 2-4'],
-  ['a.c', 'int f(void)\n{\n  return 1;\n}\nint x;', 'f 1-4'],
+  [
+    'a.c',
+    '#define MAX 3\nstruct point {\n  int x;\n};\nstatic char **\nname(struct point *p)\n{\n  int n = 1;\n}',
+    'MAX 1-1, point 2-4, name 5-9',
+  ],
+  [
+    'a.cpp',
+    'namespace n {\nclass C {\n  int size() const { return 1; }\n};\nconst T &C::get(int i) {\n}\n}',
+    'n 1-7, C 2-4, size 3-3, get 5-6',
+  ],
+  [
+    'A.cs',
+    'namespace N;\nclass A {\n  const int Max = 1;\n  /// Why.\n  public int Sum(int a)\n  {\n  }\n}',
+    'A 2-8, Max 3-3, Sum 4-7',
+  ],
+  [
+    'a.php',
+    '<?php\nfinal class A {\n  const MAX = 1;\n  public function sum($a) {\n  }\n}\nfunction f() {}',
+    'A 2-6, MAX 3-3, sum 4-5, f 7-7',
+  ],
+  ['a.kt', 'fun f()\n{\n  return 1\n}\nval x', 'f 1-4'],
   ['a.md', '# A\n```\n# not one\n```\n## B\ntext\n# C', ' 1-6,  5-6,  7-7'],
   ['broken.ts', 'function f() {\n  a(;\n}\n}}}', 'f 1-3'],
 ])('finds the definitions of %s', async (path, text, expected) => {

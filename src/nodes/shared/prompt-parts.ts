@@ -2,7 +2,7 @@
 
 import { toModelText } from '../../agent/edits.ts';
 import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
-import { readInstructions } from '../../context/instructions.ts';
+import { readGuidelines } from '../../context/guidelines.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
@@ -10,7 +10,7 @@ import { reportSkippedItems } from './skipped.ts';
 
 /** Returns text for a system prompt: the node's `instructions`, and the default branch's guidelines for `paths`. */
 export async function readGuidance({ config, trustedFiles }: NodeContext, paths: string[]): Promise<string> {
-  const guidelines = await readInstructions(trustedFiles, paths);
+  const guidelines = await readGuidelines(trustedFiles, paths);
   return paragraphs(config.instructions, guidelines && `The maintainers' own guidance:\n${guidelines}`);
 }
 

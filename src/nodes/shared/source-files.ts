@@ -20,7 +20,7 @@ interface SourceFilter {
 }
 
 /** Extensions of source files that `languageOf` does not know. */
-const OTHER_SOURCE_EXTENSION = /\.(c|cs|php|kts?|swift|scala|exs?|dart|lua|vue|svelte)$/;
+const OTHER_SOURCE_EXTENSION = /\.(kts?|swift|scala|exs?|dart|lua|vue|svelte)$/;
 /** Vendored code, minified code, type declarations, dotfiles and configuration files. */
 const NOT_PROJECT_CODE = /(^|\/)(node_modules|vendor)\/|\.min\.\w+$|\.d\.[cm]?ts$|(^|\/)(\.[^/]*|[^/]*\.config\.\w+)$/;
 

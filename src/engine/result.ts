@@ -91,8 +91,12 @@ export interface Fix {
   id: string;
   title: string;
   paths: string[];
-  /** The fingerprints of the findings that it fixes. */
+  /** The fingerprints of the findings that it fixes, as a linter, a proof or the verifier has confirmed. */
   findings: string[];
+  /** The findings that it was meant to fix, and why that is not confirmed. They stay open. */
+  attempted?: { findings: string[]; reason: string };
+  /** A model's fix as a suggestion in its finding's file. Set only if the whole fix is at the finding's place. */
+  suggestion?: Suggestion;
   /** The edits to the tree that the node received. If this is unset, the fix is the node's whole change to `paths`. */
   splices?: [path: string, splices: Splice[]][];
   byModel?: boolean;

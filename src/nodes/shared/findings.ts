@@ -114,7 +114,7 @@ function isRepeatedByModel(finding: RawFinding, previous: PreviousFinding, lines
 }
 
 /** Converts a fix to the whole lines that a GitHub suggestion needs. */
-function toSuggestion(content: Buffer, fix: Splice[]): Suggestion | undefined {
+export function toSuggestion(content: Buffer, fix: Splice[]): Suggestion | undefined {
   const before = splitLines(content);
   // If the fix does not apply, there is no suggestion. The AutoFixer meets the same error and reports it.
   const after = tryOr(() => splitLines(applySplices(content, fix)), before);

@@ -1,8 +1,9 @@
 // The Action's own settings for handling a request: its lease owner, job log, package cache and sandbox.
 
 import * as core from '@actions/core';
+import type { RunSubject } from '../engine/subject.ts';
 import type { GitHubContext } from '../github/context.ts';
-import { DEPENDABOT } from '../github/read/pull-request.ts';
+import { DEPENDABOT } from '../github/read/dependency-bots.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { createProgressLog } from '../report/terminal/run.ts';
 import type { RunView } from '../report/view.ts';
@@ -10,6 +11,7 @@ import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
 import { abortOnSignals } from '../runs/process/signals.ts';
 import { restrictTriggers } from '../runs/select-pipelines.ts';
 import { secretsInEnvironment } from '../text/redact.ts';
+import { setUpSandboxOnHostedRunner } from '../workspace/sandbox/hosted-runner.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
 import type { ActionJob, WorkflowRun } from './inputs.ts';
 import { sanitizeForLog, withoutColor } from './outputs.ts';
@@ -66,18 +68,17 @@ export async function createActionContext(
       model: inputs.model,
       // A fork gets no cache. A job that a comment started would save the fork's files in the default branch's cache.
       cacheFor: ({ fork }) => (inputs.cacheFolder && !fork ? { folder: inputs.cacheFolder, key: cacheKey } : undefined),
-      async openSandbox({ sandbox: settings }, { fork, author }) {
-        const hasSecret = !job.isReadOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0;
-        const isOutsideContributor = fork && author !== DEPENDABOT;
+      async openSandbox({ sandbox: settings }, subject, requestedBy) {
+        await setUpSandboxOnHostedRunner(env, (line) => core.info(sanitizeForLog(redactor, line)));
+        const withholdsSecrets = !mayUseNamedSecrets(subject, requestedBy);
         const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env)];
         const sandbox = await openSandbox({
           env,
           settings,
-          network: !fork && settings.network !== false,
-          required: fork && hasSecret ? "this is an outside contributor's code, and the job has a secret" : undefined,
-          // An outside contributor gets no secrets, even if `sandbox.env` names them, because set-up has network access.
-          credentials: isOutsideContributor ? [...credentials, ...secretsInEnvironment(env)] : credentials,
-          fork: isOutsideContributor,
+          network: !subject.fork && settings.network !== false,
+          required: whySandboxIsRequired(job, subject),
+          credentials: withholdsSecrets ? [...credentials, ...secretsInEnvironment(env)] : credentials,
+          fork: withholdsSecrets,
           hidden: [env.RUNNER_TEMP, env.GITHUB_WORKSPACE, inputs.cacheFolder].flatMap((path) => path || []),
         });
         job.commandsReceivedSecrets ||= sandbox.secrets.length > 0;
@@ -85,6 +86,22 @@ export async function createActionContext(
       },
     },
   };
+}
+
+function whySandboxIsRequired({ env, inputs, isReadOnly }: ActionJob, subject: RunSubject): string | undefined {
+  if (!subject.fork) return undefined;
+  const code = `this is ${subject.dependencyBot ? "a dependency bot's" : "an outside contributor's"} code`;
+  if (!isReadOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0) return `${code}, and the job has a secret`;
+  return env.RUNNER_ENVIRONMENT === 'self-hosted' ? `${code}, and the runner is self-hosted` : undefined;
+}
+
+/**
+ * Set-up has network access, so untrusted code does not get the secrets that `sandbox.env` names. Dependabot is the
+ * exception, because GitHub gives its jobs only the secrets that were stored for it. Another bot's branch gets them
+ * when a maintainer asks for the run.
+ */
+function mayUseNamedSecrets({ fork, dependencyBot, author }: RunSubject, requestedBy: string | undefined): boolean {
+  return !fork || author === DEPENDABOT || (dependencyBot === true && requestedBy !== undefined);
 }
 
 /** By default, GitHub gives a read-only token to jobs for forks and Dependabot. Only a failed write confirms it. */

@@ -109,6 +109,7 @@ function withSpendTracking({ service, job, logError }: JobAttempt, meter: Budget
   const { spendStore, metrics, settings } = service;
   const { installation } = job.work;
   const counted: BudgetMeter = {
+    ...meter,
     async reserve(worstUsd) {
       const settle = await meter.reserve(worstUsd);
       return (spend) => {

@@ -13,6 +13,12 @@ export interface RunSubject {
   head: string;
   /** The code is untrusted: the head commit is in another repository, or a dependency bot wrote it. */
   fork: boolean;
+  /** The branch is in the repository, and a dependency bot wrote it. */
+  dependencyBot?: boolean;
+  /** The head commit is in a fork, and its author has no commit in the repository yet. */
+  newContributor?: boolean;
+  /** Set if the run's set-up may not execute install scripts. */
+  installScriptsOff?: { changesDependencies: boolean };
   draft: boolean;
   labels: string[];
 }

@@ -10,6 +10,8 @@ export interface Requester extends GateDecision {
   id: string;
   /** For a button: the run whose check it was on. */
   run?: string;
+  /** True if GitHub did not say when the command was given. It was then given at some time before `at`. */
+  isTimeUnknown?: boolean;
 }
 
 /** GitHub rounds comment times down to the second, so a comment may be this much later than its time says. */
@@ -28,11 +30,17 @@ export interface GateSelector {
   digest?: string;
 }
 
-export type UserCommand =
+/** `commit` is the start of the id of the commit that the command is for, if the person named one. */
+export type UserCommand = Command & { commit?: string };
+
+type Command =
   | { type: 'run'; pipeline?: string; params: Record<string, ParamValue>; dryRun: boolean }
   | ({ type: 'approve' } & GateSelector)
   | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateSelector)
-  | { type: 'approve_budget' | 'stop' | 'pause' | 'resume'; pipeline?: string }
+  /** `usd` is the amount that the maintainer named, if they named one. */
+  | { type: 'approve_budget'; pipeline?: string; usd?: number }
+  | { type: 'stop' | 'pause' | 'resume'; pipeline?: string }
+  | { type: 'skip'; pipeline?: string; reason?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
   | { type: 'create'; task: TaskSpec; name?: string }
   | InsightsCommand

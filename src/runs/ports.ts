@@ -78,7 +78,10 @@ interface ExecutionSettings {
   model?: string;
   /** An empty folder that is deleted when the job ends. */
   folder: string;
-  openSandbox(configuration: Configuration, subject: RunSubject): Promise<Sandbox>;
+  /** `requestedBy` is the maintainer whose command started the run. It is undefined if a trigger started it. */
+  openSandbox(configuration: Configuration, subject: RunSubject, requestedBy?: string): Promise<Sandbox>;
+  /** True if a new contributor's install scripts may run only when a maintainer asks for the run. */
+  restrictsInstallScripts?: boolean;
   /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */
   cacheFor?(subject: RunSubject): CacheScope | undefined;
   /** Set where the `mcp` settings of `readConfig` cannot be trusted, as in a checkout of someone else's branch. */

@@ -49,6 +49,8 @@ export async function selectPipelines(
     baseBranch: subject.baseBranch,
     labels: subject.labels,
     draft: subject.draft && intent.type === 'start',
+    author: subject.author,
+    title: intent.type === 'start' ? subject.title : undefined,
   };
   function applyTriggers(pipeline: string): SelectedPipeline {
     const results = triggersOf(config, pipeline).map((trigger) => ({ ...matchTrigger(trigger, pull), trigger }));

@@ -4,6 +4,7 @@ import { SluiceError } from '../../errors.ts';
 import type { CurrentSubject } from '../../runs/ports.ts';
 import { httpStatusOf, ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
+import { isFromDependencyBot } from './dependency-bots.ts';
 
 /** The labels that control Sluice, and the one that it sets. `run` is a prefix, which a pipeline's name follows. */
 export const LABELS = {
@@ -14,7 +15,10 @@ export const LABELS = {
   awaiting: 'sluice:awaiting-approval',
 } as const;
 
-export const DEPENDABOT = 'dependabot[bot]';
+export { DEPENDABOT } from './dependency-bots.ts';
+
+/** The values of `author_association` for people who have a role in the repository, or a commit in it. */
+const KNOWN_AUTHORS = ['OWNER', 'MEMBER', 'COLLABORATOR', 'CONTRIBUTOR'];
 
 const MAX_HEAD_POLLS = 10;
 const MAX_LINKED_ISSUES = 3;
@@ -39,6 +43,9 @@ export async function fetchPullRequest(
       continue;
     }
     const author = data.user?.login ?? 'ghost';
+    // `head.repo` is null if the fork was deleted.
+    const isFork = data.head.repo?.full_name !== data.base.repo.full_name;
+    const isBotBranch = !isFork && isFromDependencyBot({ author, branch: data.head.ref });
     return {
       pull,
       title: data.title,
@@ -47,8 +54,9 @@ export async function fetchPullRequest(
       branch: data.head.ref,
       baseBranch: data.base.ref,
       head: data.head.sha,
-      // `head.repo` is null if the fork was deleted. Dependabot's branches get the same restrictions as forks.
-      fork: data.head.repo?.full_name !== data.base.repo.full_name || author === DEPENDABOT,
+      fork: isFork || isBotBranch,
+      ...(isBotBranch && { dependencyBot: true }),
+      ...(isFork && !KNOWN_AUTHORS.includes(data.author_association) && { newContributor: true }),
       draft: data.draft === true,
       labels: data.labels.map((label) => label.name),
       open: data.state === 'open',

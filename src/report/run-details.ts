@@ -13,10 +13,7 @@ import { sanitizeText } from '../text/plain.ts';
 import { failsWithoutFix } from './check-summary.ts';
 import type { RunView } from './view.ts';
 
-/** Returns "path:line", or only the path if there is no line. */
-export function formatLocation({ path, line }: { path: string; line?: number }): string {
-  return line ? `${path}:${line}` : path;
-}
+export { formatLocation } from '../text/location.ts';
 
 /** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
 export function reportedPatch(run: Run): Patch | undefined {

@@ -7,27 +7,44 @@ export const MAX_BODY_BYTES = 65_000;
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;' };
 
+/** A code span, as CommonMark pairs backticks: it ends at the next run of the same length. */
+export const CODE_SPAN = /(?<!`)(`{1,10})(?!`)(.+?)(?<!`)\1(?!`)/g;
+
 /**
- * Escapes HTML, and inserts a zero-width space into mentions, issue references and URLs. Escaping those is not enough,
- * because GitHub looks for them after it has removed the escapes.
+ * Inserts a zero-width space into mentions, issue references and URLs. Escaping those is not enough, because GitHub
+ * looks for them after it has removed the escapes.
  */
+export function breakReferences(text: string): string {
+  return text.replace(/@(?=\\?\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|(?<![a-z\d])www(?=\.)/gi, '$&\u200b');
+}
+
+/** Inserts a zero-width space into anything that looks like one of the HTML comments by which Sluice finds its texts. */
+export function breakMarkers(text: string): string {
+  return text.replace(/<!(?=--\s*\/?sluice)/gi, '$&\u200b');
+}
+
 function escapeHtml(text: string): string {
-  return text
-    .replace(/[&<>]/g, (character) => ENTITIES[character] ?? '')
-    .replace(/@(?=\\?\w)|(?:#|\bGH-)(?=\d)|:(?=\/\/)|\bwww(?=\.)/gi, '$&\u200b');
+  return breakReferences(text.replace(/[&<>]/g, (character) => ENTITIES[character] ?? ''));
 }
 
 function escapeProse(text: string): string {
   return escapeHtml(text.replace(/[\\`*[\]|~]|(?<![a-z\d])_|_(?![a-z\d])|\$(?![\d.])/gi, '\\$&'));
 }
 
-/** Returns one line that is safe in a paragraph, a list item or a table. Short spans in backticks stay code. */
+/**
+ * Returns plain text as one line that is safe in a paragraph, a list item or `markdownTable`. Spans in backticks stay
+ * code. For text that is meant as Markdown, see model-markdown.ts.
+ */
 export function escapeMarkdown(text: string): string {
-  return oneLine(text)
-    .split(/(?<!`)`([^`|\\<]{1,200})`(?!`)/)
-    .map((part, index) => (index % 2 ? `\`${part}\`` : escapeProse(part)))
+  // Splitting gives three parts for each span: the prose before it, its backticks and its code.
+  const parts = oneLine(text).split(CODE_SPAN);
+  return parts
+    .map((part, index) => {
+      if (index % 3 === 0) return escapeProse(part);
+      return index % 3 === 1 ? part : breakMarkers(part) + parts[index - 1];
+    })
     .join('')
-    .replace(/^[#+=-]|(?<=^\d+)[.)](?= |$)/, '\\$&');
+    .replace(/^[#+=-]|^\/(?=sluice)|(?<=^\d+)[.)](?= |$)/i, '\\$&');
 }
 
 /** Formats a name or a path as code. Text that could end the span or a table cell uses a `<code>` tag instead. */
@@ -57,7 +74,16 @@ export function detailsBlock(title: string, body: string, { open = false } = {})
 export function markdownTable(headings: string[], rows: string[][]): string {
   const rule = headings.map((heading) => (heading.endsWith(':') ? '--:' : '---'));
   const titles = headings.map((heading) => heading.replace(/:$/, ''));
-  return [titles, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+  return [titles, rule, ...rows].map((cells) => `| ${cells.map(escapeBarsInCode).join(' | ')} |`).join('\n');
+}
+
+/** In a table, `|` ends a cell even inside a code span. Parsers disagree about `\\|`, so that code gets a tag. */
+function escapeBarsInCode(cell: string): string {
+  const escapeOrSpan = new RegExp(String.raw`\\.|${CODE_SPAN.source}`, 'g');
+  return cell.replace(escapeOrSpan, (match, _backticks, code?: string) => {
+    if (code === undefined) return match;
+    return code.includes('\\|') ? `<code>${escapeProse(code)}</code>` : match.replaceAll('|', '\\|');
+  });
 }
 
 /**
@@ -77,15 +103,18 @@ export function joinMarkdownBlocks(blocks: readonly (string | false | undefined)
   return [...kept, ...(kept.length < present.length ? [notice] : [])].join('\n\n');
 }
 
-/** Lists as many items as fit in `bytes`, followed by the number that did not fit. Items are Markdown. */
+/**
+ * Lists as many items as fit in `bytes`, followed by the number that did not fit. Items are Markdown, and may have
+ * several blocks.
+ */
 export function bulletList(items: readonly string[], bytes = 12_000): string {
+  const bullets = items.map((item) => `- ${item.replace(/\n(?=.)/g, '\n  ')}`);
   let bytesLeft = bytes;
-  const end = items.findIndex((item) => {
-    bytesLeft -= Buffer.byteLength(item) + 3;
+  const end = bullets.findIndex((bullet) => {
+    bytesLeft -= Buffer.byteLength(bullet) + 1;
     return bytesLeft < 0;
   });
-  const shown = end === -1 ? items : [...items.slice(0, end), `… and ${items.length - end} more`];
-  return shown.map((item) => `- ${item}`).join('\n');
+  return (end === -1 ? bullets : [...bullets.slice(0, end), `- … and ${items.length - end} more`]).join('\n');
 }
 
 /** Returns untrusted text as one escaped line, truncated to `bytes` before it is escaped. */

@@ -7,6 +7,8 @@ import { type GitHubRequest, parseWebhook, type WebhookPayload, type Webhooks } 
 export const WEBHOOK_EVENTS = [
   'pull_request',
   'issue_comment.created',
+  'pull_request_review.submitted',
+  'pull_request_review_comment.created',
   'merge_group.checks_requested',
   'check_run.requested_action',
   'check_run.rerequested',

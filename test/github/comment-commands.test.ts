@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { findCommandLines } from '../../src/github/webhooks/comment-commands.ts';
+import { findCommands } from '../../src/github/webhooks/comment-commands.ts';
+
+const findCommandLines = async (body) => (await findCommands(body)).lines;
 
 const seeded = { seed: 20261221, numRuns: 200 };
 const words = fc
@@ -68,4 +70,93 @@ describe('commands in a comment', () => {
   ])('are found in spite of %s', async (_, body, expected) => {
     expect(await findCommandLines(body)).toEqual(expected);
   });
+});
+
+describe('a command as people type it', () => {
+  test.each([
+    '/Sluice approve',
+    '\ufeff/sluice\u00a0approve\u00a0\r\n',
+    '\u200b/sluice\u202fapprove',
+    '&nbsp;/sluice&nbsp;approve',
+    '`/sluice approve`',
+    '**/sluice approve**',
+    '**/sluice** approve',
+    'Looks good.\r\n/sluice approve\r\nThanks!',
+    '/sluice approve<br>',
+    '/sluice approve\n--\nAlice',
+    '/sluice approve\n\nSent from my iPhone',
+    '/sluice approve Sent from my iPhone',
+    '`/sluice approve`\n\nSent from my iPhone',
+    '> To push it, comment:\n> ```\n> /sluice approve abc123\n> ```\n\n/sluice approve',
+    '/sluice approve\n\nOn Tue, Dec 22, 2026 at 9:00 AM sluice[bot] ***@***.***>\nwrote:\n\n> /sluice reject',
+    'On Tue, Dec 22, 2026 at 9:00 AM sluice[bot] wrote:\n\n> /sluice reject\n\n/sluice approve',
+    '/sluice approve\n\nOn Tue, Dec 22, 2026 at 9:00 AM sluice[bot] wrote:\n\n/sluice reject',
+    '/sluice approve\n________________________________\nFrom: sluice[bot]\nSent: Tuesday\n\n/sluice reject',
+    '/sluice approve\n\n-----Original Message-----\n/sluice reject',
+    '/sluice approve\n\nI will /sluice approve the next one too.',
+  ])('is found in %j', async (body) => {
+    expect(await findCommands(body)).toEqual({ lines: ['approve'], hint: undefined });
+  });
+});
+
+describe('a near miss', () => {
+  test.each([
+    'LGTM /sluice approve',
+    'LGTM, /sluice approve.',
+    'Please /sluice approve this',
+    '> A fix is ready.\n/sluice approve',
+    '- tested it\n/sluice approve',
+    '1. tested it\n   /sluice approve',
+    '- /sluice approve',
+    '# /sluice approve',
+    '<img src="a.png">\n/sluice approve',
+    '@sluice approve',
+    '@sluice[bot] please approve',
+    'Thanks! @Sluice, can you approve?',
+    '/slucie approve',
+    '/sluce aprove',
+    '/ sluice approve',
+    '\\sluice approve',
+    '/sluice-approve',
+    '/sluiceapprove',
+    'sluice approve',
+    'sluice:approve',
+    '    /sluice approve',
+    '```\n/sluice approve\n```',
+    'LGTM\n\n`/sluice approve`',
+  ])('is not carried out, and gets a hint: %j', async (body) => {
+    expect(await findCommands(body)).toEqual({
+      lines: [],
+      hint: expect.stringContaining('starts with `/sluice approve`'),
+    });
+  });
+
+  test.each([
+    '> /sluice approve\n\nShould I?',
+    '> **Passed.** Use `/sluice approve abc123` to push it.\n>\n> ```\n> /sluice approve abc123\n> ```\n\nWhy?',
+    '> Use /sluice approve to push it.',
+    'You can comment `/sluice approve` to push it.',
+    'To push it, comment:\n\n`/sluice approve`',
+    'To push it, comment:\n\n```\n/sluice approve\n```',
+    'Type <code>/sluice approve</code> there.',
+    '<!-- /sluice approve -->',
+    '<details>\n\n/sluice approve\n\n</details>',
+    'Why?\n\n-----Original Message-----\n/sluice approve abc123',
+    'See https://example.com/sluice/run and .github/sluice/list.yml.',
+    'The /sluice folder is new.',
+    'Sluice run failed again.',
+    'Thanks, @sluice!',
+    '@alice approve this please',
+    '/approve',
+    '~~/sluice approve~~',
+  ])('is not %j', async (body) => {
+    expect(await findCommands(body)).toEqual({ lines: [], hint: undefined });
+  });
+
+  test.each(['/sluice status\n'.repeat(4), `${'word\n'.repeat(2000)}/sluice approve`])(
+    'includes a command that is past the limits',
+    async (body) => {
+      expect((await findCommands(body)).hint).toContain('Put the others in a new comment.');
+    },
+  );
 });

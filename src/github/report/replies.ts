@@ -11,6 +11,7 @@ import { publishAll, withRetries } from '../client.ts';
 import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
 import { fetchCheckRuns, publishStatus } from './checks.ts';
 import { upsertComment } from './comments.ts';
+import { createReply, type ReplyClient } from './thread-replies.ts';
 
 /** The name of the configuration preview's check. It contains a space, so no pipeline can have the same name. */
 const PREVIEW_NAME = 'changed configuration';
@@ -47,9 +48,9 @@ export async function publishNotRun(
 }
 
 /** Posts one comment for each `id`, even if the request is delivered several times. */
-export function postReplyOnce(client: PullRequestClient, id: string, text: string): Promise<void> {
+export function postReplyOnce(client: ReplyClient, id: string, text: string): Promise<void> {
   const marker = `<!-- sluice-reply:${id.replace(/[^\w:.[\]]+/g, '_')} -->`;
-  return withRetries(() => upsertComment(client, marker, text, { edit: false }));
+  return withRetries(() => createReply(client, marker, text));
 }
 
 /** `commandId` identifies the command that the reply answers. It is undefined if an event, such as a push, caused the reply. */

@@ -1,47 +1,74 @@
-import { groupBy } from '../../collections.ts';
+// Finds the commands in the text of a comment or a review.
 
-const COMMAND = /^ {0,3}\/sluice(?=[ \t\u00a0]|$)/i;
+import { inlineCode } from '../../text/markdown.ts';
+import { type CommentLine, readCommentLines, withoutEmailHistory } from './comment-lines.ts';
+import { findIntendedCommand } from './near-misses.ts';
+
+/** `/sluice` at the start of a line, which may be bold. */
+const COMMAND = /^ {0,3}(\*\*|__|)\/sluice(?=\1?(?:[ \t:,]|$))/i;
+const CODE_SPAN = /^(`+) ?(\/sluice\b[^`]*)\1[.!]?$/i;
 const MAX_COMMANDS = 3;
 /** Only the start of a comment is read. Parsing Markdown can take quadratic time, and anyone can comment. */
 const MAX_CHARACTERS = 8000;
-/** Quote and list markers after the eighth on a line are removed. They change no command, and thousands are slow to parse. */
-const CONTAINER = String.raw`(?:[ \t]*(?:>|(?:[-+*]|\d{1,9}[.)])[ \t]))`;
-const DEEP_NESTING = new RegExp(`(^|\n)(${CONTAINER}{8})${CONTAINER}+`, 'g');
 
-/**
- * Returns the text after `/sluice` on each line that starts with it. The comment is parsed as Markdown. A line inside
- * a quote, a list, code or HTML only mentions a command, so it is ignored.
- */
-export async function findCommandLines(body: string): Promise<string[]> {
-  const whole = body.replace(/^\ufeff/, '').replace(/\r\n?/g, '\n');
-  const text = whole.length > MAX_CHARACTERS ? whole.slice(0, whole.lastIndexOf('\n', MAX_CHARACTERS) + 1) : whole;
-  const lines = text.split('\n');
-  if (!lines.some((line) => /^ {0,3}\/sluice/i.test(line))) return [];
-  const { fromMarkdown } = await import('mdast-util-from-markdown');
-
-  const found: string[] = [];
-  let openElements = 0;
-  for (const block of fromMarkdown(text.replace(DEEP_NESTING, '$1$2')).children) {
-    // An HTML block ends at a blank line, but an element that it opened stays open.
-    if (block.type === 'html') openElements = Math.max(0, openElements + depthChange(block.value));
-    if (block.type !== 'paragraph' || !block.position) continue;
-    const spans = block.children.flatMap((child) =>
-      child.type !== 'text' && child.type !== 'break' && child.position ? [child.position] : [],
-    );
-    const tags = block.children.filter((child) => child.type === 'html');
-    const tagsByLine = groupBy(tags, (tag) => tag.position?.start.line);
-    for (let line = block.position.start.line; line <= block.position.end.line; line++) {
-      const written = (lines[line - 1] ?? '').trimEnd();
-      const quoted = openElements > 0 || spans.some(({ start, end }) => start.line < line && line <= end.line);
-      if (!quoted && COMMAND.test(written)) found.push(written.replace(COMMAND, '').trim());
-      for (const tag of tagsByLine.get(line) ?? []) openElements = Math.max(0, openElements + depthChange(tag.value));
-    }
-  }
-  return found.slice(0, MAX_COMMANDS);
+export interface CommentCommands {
+  /** The text after `/sluice` in each command. */
+  lines: string[];
+  /** Set if the comment has a near miss: text that was probably meant as a command, but is not carried out. */
+  hint?: string;
 }
 
-/** How many quoting elements this HTML opens, minus how many it closes. */
-function depthChange(html: string): number {
-  const tags = [...html.matchAll(/<(\/?)(?:blockquote|details|pre|code)\b/gi)];
-  return tags.reduce((depth, [, closing]) => depth + (closing ? -1 : 1), 0);
+/** A command starts a line of its own. In a quote, a list, code or HTML, it may be only a mention, so it is not carried out. */
+export async function findCommands(body: string): Promise<CommentCommands> {
+  const whole = withoutEmailHistory(withPlainSpaces(body));
+  const end = whole.length > MAX_CHARACTERS ? whole.lastIndexOf('\n', MAX_CHARACTERS) + 1 : whole.length;
+  const text = whole.slice(0, end);
+  const mayHaveCommand = /\/sluice/i.test(text) || text.split('\n').some(findIntendedCommand);
+  const written = mayHaveCommand ? await readCommentLines(text) : [];
+  const commands = written.map((line) => commandOn(line, written));
+  const lines = commands.filter((command) => command !== undefined);
+
+  const nearMisses = written.map((line, index) =>
+    commands[index] === undefined ? nearMissOn(line, written) : undefined,
+  );
+  const missed = nearMisses.find((command) => command !== undefined && !lines.includes(command));
+  const isCutShort = lines.length > MAX_COMMANDS || /^\/sluice\b/im.test(whole.slice(end));
+  const limits = `Sluice reads only the first ${MAX_COMMANDS} commands in the first 8,000 characters of a comment. Put the others in a new comment.`;
+  return { lines: lines.slice(0, MAX_COMMANDS), hint: isCutShort ? limits : missed && nearMissHint(missed) };
+}
+
+function nearMissHint(command: string): string {
+  return `Sluice did not take this as a command. To give one, post a new comment that starts with ${inlineCode(`/sluice ${command}`)}.`;
+}
+
+/** Phones and email programs add invisible characters, other kinds of space, and other line endings. */
+function withPlainSpaces(text: string): string {
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]/g, '')
+    .replace(/\p{Zs}|&nbsp;/gu, ' ');
+}
+
+function commandOn(line: CommentLine, all: readonly CommentLine[]): string | undefined {
+  if (line.place !== 'paragraph') return undefined;
+  // In code formatting, a command counts only if its author wrote nothing else. Other text may be explaining it.
+  const isAlone = all.every((other) => other === line || other.place === 'quote');
+  const text = (isAlone && CODE_SPAN.exec(line.text.trim())?.[2]) || line.text;
+  const [prefix, bold] = COMMAND.exec(text) ?? [];
+  if (prefix === undefined) return undefined;
+  const command = text.slice(prefix.length);
+  return (bold ? command.replace(bold, '') : command).trim();
+}
+
+function nearMissOn(line: CommentLine, all: readonly CommentLine[]): string | undefined {
+  if (line.place === 'quote') return undefined;
+  if (line.place === 'code')
+    return all.every(({ place }) => place === 'code') && all.length === 1 ? findIntendedCommand(line.text) : undefined;
+  // "LGTM" followed by a command in code formatting is a near miss, but "To approve, comment:" explains the command.
+  const endsComment = line === all.at(-1) && !all.at(-2)?.text.endsWith(':');
+  return findIntendedCommand((endsComment && CODE_SPAN.exec(line.text.trim())?.[2]) || line.prose);
+}
+
+export async function findCommandLines(body: string): Promise<string[]> {
+  return (await findCommands(body)).lines;
 }

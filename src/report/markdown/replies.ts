@@ -30,9 +30,10 @@ const HELP_ROWS = [
   ['approve [DIGEST] [--gate [PIPELINE/]ID]', 'Approve the fix or plan that is waiting'],
   ['approve budget [USD]', 'Raise the budget limit that was reached, so that the run can continue'],
   [
-    'reject [--gate …] [--as KIND] REASON',
+    'reject [DIGEST] [--gate …] [--as KIND] REASON',
     'Reject the fix or plan. `--as incorrect` or `--as incomplete` asks for another attempt',
   ],
+  ['skip [PIPELINE] [REASON]', 'Pass the latest commit without checking it'],
   ['stop', 'Stop the run and keep its results so far'],
   ['pause', 'Let running nodes finish, but start no more'],
   ['resume', 'Continue a paused or stopped run'],
@@ -95,7 +96,7 @@ export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
       return joinMarkdownBlocks(reply.report.sections.map((section) => renderInsightsSection(section)));
     case 'help':
       return joinMarkdownBlocks([
-        'To use a command, put it at the start of a line in a comment. You need write access to the repository.',
+        'To use a command, put it at the start of a line in a comment or a review. You need write access to the repository. With `--commit SHA`, a command applies only to that commit.',
         markdownTable(
           ['Command', 'What it does'],
           HELP_ROWS.map(([usage, description = '']) => [`\`/sluice ${usage}\``, description]),

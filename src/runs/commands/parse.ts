@@ -7,6 +7,7 @@ import { closestName, didYouMean } from '../../text/closest-name.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { parseUsd } from '../../text/quantities.ts';
 import type { GateSelector, UserCommand } from '../intent.ts';
+import { splitCommandName, splitWords, withoutDecoration } from './words.ts';
 
 interface CommandArguments {
   rest: string[];
@@ -20,6 +21,8 @@ interface CommandGrammar {
   flags?: string[];
   /** The largest number of positional arguments. */
   maxArguments: number;
+  /** The arguments are the user's own sentence, so its punctuation and courtesies are kept. */
+  takesText?: boolean;
   build(words: CommandArguments): UserCommand;
 }
 
@@ -31,6 +34,8 @@ const withPipelineName = (type: 'stop' | 'pause' | 'resume'): CommandGrammar => 
   maxArguments: 1,
   build: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
+
+const TEXT = { maxArguments: Number.POSITIVE_INFINITY, takesText: true };
 
 const RUN: CommandGrammar = {
   options: ['param'],
@@ -44,14 +49,23 @@ const GRAMMARS: Record<string, CommandGrammar> = {
   review: RUN,
   approve: {
     options: ['gate'],
-    maxArguments: 3,
+    maxArguments: Number.POSITIVE_INFINITY,
     build: ({ rest, options }) => approveCommand(rest, options.get('gate')?.at(-1)),
   },
   reject: {
+    ...TEXT,
     options: ['gate', 'as'],
-    maxArguments: Number.POSITIVE_INFINITY,
     build: ({ rest, options }) =>
-      rejectCommand(rest.join(' '), { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
+      rejectCommand(rest, { gate: options.get('gate')?.at(-1), kind: options.get('as')?.at(-1) }),
+  },
+  skip: {
+    ...TEXT,
+    // If the first word names no pipeline, it is treated as the start of the reason.
+    build: ({ rest: [pipeline, ...rest] }) => ({
+      type: 'skip',
+      pipeline: pipeline && truncateEnd(pipeline.replace(/[.,:]$/, ''), 100),
+      reason: truncateEnd(rest.join(' '), 300) || undefined,
+    }),
   },
   stop: withPipelineName('stop'),
   pause: withPipelineName('pause'),
@@ -63,7 +77,7 @@ const GRAMMARS: Record<string, CommandGrammar> = {
     build: ({ options }) => implementCommand(undefined, options.has('dry-run')),
   },
   create: {
-    maxArguments: Number.POSITIVE_INFINITY,
+    ...TEXT,
     build({ rest }) {
       if (rest.length === 0)
         throw usageError('Say what the pipeline is to do, as in `/sluice create "scan for secrets"`.');
@@ -72,9 +86,39 @@ const GRAMMARS: Record<string, CommandGrammar> = {
   },
   status: withoutArguments('status'),
   list: withoutArguments('list'),
-  ...INSIGHTS_GRAMMARS,
+  insights: INSIGHTS_GRAMMARS.insights,
+  remember: { ...INSIGHTS_GRAMMARS.remember, ...TEXT },
   help: withoutArguments('help'),
 };
+
+export const COMMAND_NAMES = Object.keys(GRAMMARS);
+
+/** Words that other bots use. Sluice suggests its own command for them, and never carries it out. */
+const SIMILAR_COMMANDS = new Map(
+  Object.entries({
+    lgtm: 'approve',
+    accept: 'approve',
+    apply: 'approve',
+    ok: 'approve',
+    yes: 'approve',
+    decline: 'reject',
+    deny: 'reject',
+    no: 'reject',
+    cancel: 'stop',
+    abort: 'stop',
+    rerun: 'run',
+    retest: 'run',
+    continue: 'resume',
+    ignore: 'skip',
+  }),
+);
+
+/** These commands change nothing, so they are carried out even if they are written as a question. */
+const QUESTIONS = ['status', 'list', 'help'];
+
+const DIGEST = new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i');
+/** English words that consist of hexadecimal digits, and may start the reason for a rejection. */
+const HEXADECIMAL_WORD = /^(?:facade|decade|defaced?)$/i;
 
 /** Each of `params` is written as NAME=VALUE. */
 export function runCommand(pipeline: string | undefined, params: string[] = [], dryRun = false): UserCommand {
@@ -105,79 +149,98 @@ function parseParam(pair: string): [name: string, value: string] {
   return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
 }
 
-/** A word that is neither a digest nor "budget" is refused, so that a mistyped digest approves nothing. */
-export function approveCommand([word, ...rest]: readonly string[], gate: string | undefined): UserCommand {
-  if (word?.toLowerCase() === 'budget') return approveBudgetCommand(rest.join(' '), parseNodePath(gate).pipeline);
-  if (rest.length > 0)
-    throw usageError(`approve does not take "${rest.join(' ')}". Put other text on a line of its own.`);
-  if (word !== undefined && !new RegExp(`^[0-9a-f]{${MIN_DIGEST_LENGTH},}$`, 'i').test(word)) {
-    const hint = closestName(word, ['budget'])
-      ? 'Did you mean "approve budget"?'
-      : 'Give the digest from the report, or nothing.';
-    throw usageError(`"${word}" is not a digest. ${hint}`);
-  }
-  return { type: 'approve', digest: word, ...parseNodePath(gate) };
+/** A word that is neither a digest nor "budget" is refused, so that a mistyped digest or a condition approves nothing. */
+export function approveCommand(words: readonly string[], gate: string | undefined): UserCommand {
+  const [word, ...rest] = words;
+  if (word === undefined) return { type: 'approve', ...parseNodePath(gate) };
+  if (/^budget:?$/i.test(word)) return approveBudgetCommand(rest.join(' '), parseNodePath(gate).pipeline);
+  if (DIGEST.test(word) && rest.length === 0) return { type: 'approve', digest: word, ...parseNodePath(gate) };
+  if (closestName(word, ['budget']) || (parseUsd(words.join(' ')) && !/^\d{4,}$/.test(word)))
+    throw usageError(`"${truncateEnd(word, 60)}" is not a digest. Did you mean "approve budget"?`);
+  if (rest.length > 0) throw extraTextError('approve', DIGEST.test(word) ? rest : words);
+  throw usageError(`"${truncateEnd(word, 60)}" is not a digest. Give the digest from the report, or nothing.`);
 }
 
 function approveBudgetCommand(amount: string, pipeline: string | undefined): UserCommand {
   const usd = parseUsd(amount);
   if (amount && !usd)
-    throw usageError(`"${amount}" is not an amount above zero in USD. Write it as in "approve budget 5".`);
+    throw usageError(
+      `"${truncateEnd(amount, 60)}" is not an amount above zero in USD. Write it as in "approve budget 5".`,
+    );
   return { type: 'approve_budget', pipeline, ...(usd && { usd }) };
 }
 
+/** If the first word is a digest, the rejection is only for that patch. The other words are the reason. */
 export function rejectCommand(
-  reason: string,
+  words: readonly string[],
   { gate, kind: given = 'unwanted' }: { gate?: string; kind?: string },
 ): UserCommand {
-  const kind = REJECTION_KINDS.find((known) => known === given.toLowerCase());
+  const kindName = withoutDecoration(given).toLowerCase();
+  const kind = REJECTION_KINDS.find((known) => known === kindName);
   if (!kind) throw usageError(`"${given}" is not a kind of rejection. ${didYouMean(given, REJECTION_KINDS)}`);
+  const first = withoutDecoration(words[0] ?? '');
+  const digest = DIGEST.test(first) && !HEXADECIMAL_WORD.test(first) ? first : undefined;
+  const reason = words
+    .slice(digest ? 1 : 0)
+    .join(' ')
+    .replace(/^[-–—:] /, '');
   if (kind !== 'unwanted' && !reason) throw usageError(`Say what is ${kind}, so that the fixer can do better.`);
-  return { type: 'reject', kind, reason: truncateEnd(reason, 2000), ...parseNodePath(gate) };
+  return { type: 'reject', kind, reason: truncateEnd(reason, 2000), digest, ...parseNodePath(gate) };
 }
 
 /** If the line is not a valid command, throws a usage error that suggests what was probably meant. */
 export function parseCommand(line: string): UserCommand {
-  const [first = 'help', ...tokens] = tokenize(line);
-  const name = first.toLowerCase();
+  const { name: written, text } = splitCommandName(line);
+  const name = /^\?*$/.test(written) ? 'help' : written.toLowerCase();
   const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
   if (!grammar) {
-    const closest = closestName(name, Object.keys(GRAMMARS));
+    const closest = SIMILAR_COMMANDS.get(name) ?? closestName(name, COMMAND_NAMES);
     const hint = closest ? `Did you mean \`/sluice ${closest}\`?` : '`/sluice help` lists them.';
-    throw usageError(`"${truncateEnd(first, 60)}" is not a command. ${hint}`);
+    throw usageError(`"${truncateEnd(written, 60)}" is not a command. ${hint}`);
   }
-  const { options = [], flags = [] } = grammar;
+  const statement = QUESTIONS.includes(name) ? text.replace(/\?+$/, '') : text;
+  const isQuestion = grammar.takesText ? statement.startsWith('?') : /^[^=]*\?$/.test(statement);
+  if (isQuestion)
+    throw usageError(`Nothing was done, because this is a question. To ${name}, leave out the question mark.`);
+
+  const words = readArguments(name, grammar, splitWords(grammar.takesText ? statement : withoutDecoration(statement)));
+  if (words.rest.length > grammar.maxArguments) throw extraTextError(name, words.rest.slice(grammar.maxArguments));
+  const commit = words.options.get('commit')?.at(-1);
+  words.options.delete('commit');
+  return { ...grammar.build(words), ...(commit !== undefined && { commit: parseCommit(commit) }) };
+}
+
+/** Separates the options from the other words. Every command has the option `--commit`. */
+function readArguments(name: string, grammar: CommandGrammar, tokens: string[]): CommandArguments {
+  const { flags = [] } = grammar;
+  const options = [...(grammar.options ?? []), 'commit'];
   const words: CommandArguments = { rest: [], options: new Map() };
   for (let token = tokens.shift(); token !== undefined; token = tokens.shift()) {
     // Phones turn two hyphens into a dash.
-    const [, option = '', attached] = /^(?:--|[–—])([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
+    const [, option = '', attached] = /^(?:--|[–—]-?)([a-z][\w-]*)(?:=(.*))?$/is.exec(token) ?? [];
     const key = option.toLowerCase();
     if (flags.includes(key) || options.includes(key)) {
       if (flags.includes(key) && attached !== undefined) throw usageError(`--${key} takes no value.`);
       const value = flags.includes(key) ? '' : (attached ?? tokens.shift());
       if (value === undefined) throw usageError(`--${key} needs a value.`);
       words.options.set(key, [...(words.options.get(key) ?? []), value]);
-    } else if (option && (words.rest.length === 0 || Number.isFinite(grammar.maxArguments))) {
+    } else if (option && (words.rest.length === 0 || !grammar.takesText)) {
       const known = [...options, ...flags].map((each) => `--${each}`);
       throw usageError(`${name} has no option --${option}. ${didYouMean(`--${key}`, known)}`);
     } else {
       words.rest.push(token);
     }
   }
-  if (words.rest.length > grammar.maxArguments) {
-    const extra = truncateEnd(words.rest.slice(grammar.maxArguments).join(' '), 80);
-    throw usageError(`${name} does not take "${extra}". Put other text on a line of its own.`);
-  }
-  return grammar.build(words);
+  return words;
 }
 
-/** Splits at white space. A quote groups words only at the start of a word or after `=`, so "it's" is an ordinary word. */
-function tokenize(line: string): string[] {
-  const words = line
-    .slice(0, 4000)
-    .matchAll(/([^\s"'“=]*=(?:[^\s"'“=]*=)?)?(?:"([^"]*)"|'([^']*)'|“([^”]*)”)(?=\s|$)|\S+/g);
-  return [...words].map(([whole, prefix = '', ...quoted]) => {
-    const inner = quoted.find((text) => text !== undefined);
-    return inner === undefined ? whole : prefix + inner;
-  });
+function parseCommit(text: string): string {
+  const commit = withoutDecoration(text).toLowerCase();
+  if (/^[0-9a-f]{7,64}$/.test(commit)) return commit;
+  throw usageError(`"${truncateEnd(text, 80)}" is not a commit. Give at least the first 7 characters of its SHA.`);
+}
+
+function extraTextError(name: string, words: readonly string[]): Error {
+  const advice = 'A command takes effect at once and has no conditions. Put other text on a line of its own.';
+  return usageError(`Nothing was done, because ${name} does not take "${truncateEnd(words.join(' '), 80)}". ${advice}`);
 }

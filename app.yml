@@ -11,6 +11,8 @@ default_events:
   - issue_comment # /sluice commands
   - merge_group # the verdict that a merge queue waits for
   - pull_request # new heads, labels and closing
+  - pull_request_review # /sluice commands in the text of a review
+  - pull_request_review_comment # /sluice commands in review threads
 
 default_permissions:
   actions: write # to hand intents to a workflow, for `runner: actions`

@@ -11,13 +11,15 @@ function mayConcernSluice() {
   // If the event is missing, Sluice runs so that it can report the problem.
   if (!event || !existsSync(env.GITHUB_EVENT_PATH ?? '')) return true;
   if (['workflow_dispatch', 'schedule', 'merge_group'].includes(event)) return true;
-  const { action, comment, changes } = JSON.parse(readFileSync(env.GITHUB_EVENT_PATH, 'utf8'));
-  if (event === 'issue_comment')
-    return action === 'created' && comment?.user?.type !== 'Bot' && /\/sluice/i.test(comment?.body);
+  const { action, comment, review, changes } = JSON.parse(readFileSync(env.GITHUB_EVENT_PATH, 'utf8'));
+  if (['issue_comment', 'pull_request_review', 'pull_request_review_comment'].includes(event)) {
+    const { user, body } = comment ?? review ?? {};
+    // A misspelt command gets a hint, so this accepts more than "/sluice".
+    return ['created', 'submitted'].includes(action) && user?.type !== 'Bot' && /slu|\/s/i.test(body);
+  }
   if (event !== 'pull_request' && event !== 'pull_request_target') return false;
-  return (
-    /^(opened|synchronize|reopened|ready_for_review|labeled|unlabeled|closed)$/.test(action) || Boolean(changes?.base)
-  );
+  if (action === 'edited') return Boolean(changes?.base || changes?.title);
+  return /^(opened|synchronize|reopened|ready_for_review|converted_to_draft|labeled|unlabeled|closed)$/.test(action);
 }
 
 if (mayConcernSluice()) {

@@ -2,8 +2,12 @@ name: Sluice
 
 on:
   pull_request:
-    types: [opened, synchronize, reopened, ready_for_review, labeled, unlabeled, closed]
+    types: [opened, synchronize, reopened, edited, ready_for_review, converted_to_draft, labeled, unlabeled, closed]
   issue_comment:
+    types: [created]
+  pull_request_review:
+    types: [submitted]
+  pull_request_review_comment:
     types: [created]
   merge_group:
   workflow_dispatch:
@@ -22,7 +26,9 @@ permissions:
   issues: write # for `/sluice implement`, and to report runs on the default branch
   checks: write
   statuses: write
+  actions: read # to see when a manual run was started, so that its command cannot apply to a later commit
   # id-token: write # only needed with app-url, below
+
 # Each workflow run gets its own group. In a shared group, GitHub could cancel a review or drop a /sluice command.
 # Sluice coordinates concurrent runs itself, through the sluice/state branch.
 concurrency:
@@ -31,22 +37,20 @@ concurrency:
 
 jobs:
   sluice:
-    # The job is named "sluice" only when it checks a commit, so you can make "sluice" a required check.
-    # Jobs for comments, labels and other events are named "sluice command".
-    name: ${{ contains(fromJSON('["opened", "synchronize", "reopened", "ready_for_review", "checks_requested"]'), github.event.action) && 'sluice' || 'sluice command' }}
-    if: github.event_name != 'issue_comment' || contains(github.event.comment.body, '/sluice')
+    # To block merging, require the commit status sluice/pr-review. Do not require this job.
+    # A comment or a review starts the job only if a person wrote it and it may contain /sluice, even misspelt.
+    if: |
+      !(github.event.comment || github.event.review) || github.event.sender.type != 'Bot' && (
+        contains(github.event.comment.body || github.event.review.body, 'slu') ||
+        contains(github.event.comment.body || github.event.review.body, '/sul') ||
+        contains(github.event.comment.body || github.event.review.body, '/sli'))
+    # On GitHub's own runners, Sluice installs its sandbox. A self-hosted runner must already have bubblewrap.
     runs-on: ubuntu-latest
     timeout-minutes: 90
     steps:
       # Add the steps that install your toolchain here. No checkout is needed.
-      - name: Set up the sandbox
-        # If this step fails, the report says so, and Sluice does not run a fork's code in a job that has secrets.
-        continue-on-error: true
-        run: |
-          command -v bwrap || sudo apt-get install -qq bubblewrap || { sudo apt-get update -qq && sudo apt-get install -qq bubblewrap; }
-          sudo sysctl -qew kernel.apparmor_restrict_unprivileged_userns=0
       - name: Restore package caches
-        uses: actions/cache/restore@v4
+        uses: actions/cache/restore@v5
         with:
           path: ${{ runner.temp }}/sluice-cache
           key: sluice-${{ runner.os }}-${{ runner.arch }}-${{ github.run_id }}-${{ github.run_attempt }}
@@ -66,9 +70,9 @@ jobs:
         # env:
         #   ANTHROPIC_API_KEY: ${{ secrets.ANTHROPIC_API_KEY }}
       - name: Save package caches
-        # The caches are never saved after code from a fork or from Dependabot has run, because it could tamper with them.
+        # The caches are never saved after code from a fork or a dependency bot has run, because it could tamper with them.
         if: ${{ !cancelled() && steps.sluice.outputs.save-cache == 'true' }}
-        uses: actions/cache/save@v4
+        uses: actions/cache/save@v5
         with:
           path: ${{ runner.temp }}/sluice-cache
           key: sluice-${{ runner.os }}-${{ runner.arch }}-${{ github.run_id }}-${{ github.run_attempt }}

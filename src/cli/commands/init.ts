@@ -24,11 +24,10 @@ const TOOLCHAIN_MARKER = /^( *)# Add the steps that install your toolchain here.
 const NEXT_STEPS = `Next:
   1. Commit these files to the default branch. On GitHub, Sluice reads its configuration only from that branch.
   2. Open a pull request, or try \`sluice run\` on a branch. Without a model, Sluice scans, lints, fixes and tests at no cost.
-  3. To block merging when the review fails, make "sluice/pr-review" a required status check.
+  3. To block merging when the review fails, require the commit status "sluice/pr-review". Do not require the job itself.
 
-GitHub may give a read-only token to pull requests from forks and from Dependabot. Sluice then reports in the job
-summary, and cannot post a status until a maintainer comments "/sluice run". If you get many such pull requests,
-require the job's own check, "sluice", instead.`;
+GitHub gives a read-only token to the job for a pull request from a fork. Sluice then reports in the job summary, and
+cannot post the status until a maintainer comments "/sluice run".`;
 
 /** Writes the workflow and the configuration unless they exist. The JSON schemas are always written again. */
 export async function initCommand(

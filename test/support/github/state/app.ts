@@ -1,4 +1,5 @@
 import { generateKeyPairSync, randomBytes, verify } from 'node:crypto';
+import { readManifestFile } from '../../../../src/app/manifest.ts';
 import { ApiError } from '../api-error.ts';
 
 const TOKEN_LIFE_MS = 3_600_000;
@@ -23,7 +24,7 @@ export function createApp(github) {
     webhookSecret: 'made-up-webhook-secret',
     /** The address for redeliveries. By default, they go to the address of the first attempt. */
     webhookUrl: undefined,
-    events: ['check_run', 'check_suite', 'issue_comment', 'merge_group', 'pull_request'],
+    events: [...readManifestFile().default_events],
     permissions: {
       actions: 'write',
       checks: 'write',

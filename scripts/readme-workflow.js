@@ -6,7 +6,6 @@ import { parseDocument, visit } from 'yaml';
 const README = new URL('../README.md', import.meta.url);
 const TEMPLATE = new URL('../templates/init/workflow.yml', import.meta.url);
 
-// biome-ignore lint/suspicious/noTemplateCurlyInString: This is an expression of GitHub Actions.
 const MODEL_KEY = { ANTHROPIC_API_KEY: '${{ secrets.ANTHROPIC_API_KEY }}' };
 
 export function readmeWorkflow() {
@@ -14,7 +13,10 @@ export function readmeWorkflow() {
   const { uses } = workflow.toJS().jobs.sluice.steps.find(({ id }) => id === 'sluice');
   workflow.deleteIn(['on', 'workflow_dispatch']);
   workflow.delete('concurrency');
-  workflow.setIn(['jobs', 'sluice', 'steps'], [{ uses, with: { model: 'anthropic/claude-sonnet-5-5' }, env: MODEL_KEY }]);
+  workflow.setIn(
+    ['jobs', 'sluice', 'steps'],
+    [{ uses, with: { model: 'anthropic/claude-sonnet-5-5' }, env: MODEL_KEY }],
+  );
   workflow.get('permissions').flow = true;
   visit(workflow, {
     Node: (_key, node) => void Object.assign(node, { comment: null, commentBefore: null, spaceBefore: false }),

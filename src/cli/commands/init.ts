@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { usageError } from '../../errors.ts';
+import { ACTION_PLACEHOLDER, findSluiceWorkflows, handlesPullRequests } from '../../github/workflow-files.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { packagePath } from '../../package-path.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
@@ -16,13 +17,13 @@ import type { CliContext } from '../terminal.ts';
 
 const WORKFLOW_PATH = '.github/workflows/sluice.yml';
 const SCHEMAS_FOLDER = '.github/sluice/schemas';
-const ACTION_PLACEHOLDER = 'OWNER/sluice/action@main';
 
 /** The line in templates/init/workflow.yml after which the repository's `setup-*` steps are inserted. */
 const TOOLCHAIN_MARKER = /^( *)# Add the steps that install your toolchain here.*/m;
 
 const NEXT_STEPS = `Next:
-  1. Commit these files to the default branch. On GitHub, Sluice reads its configuration only from that branch.
+  1. Run \`sluice doctor\`, and commit these files to the default branch. The configuration and /sluice commands work only
+     from that branch.
   2. Open a pull request, or try \`sluice run\` on a branch. Without a model, Sluice scans, lints, fixes and tests at no cost.
   3. To block merging when the review fails, require the commit status "sluice/pr-review". Do not require the job itself.
 
@@ -56,14 +57,16 @@ export async function initCommand(
     terminal.print(`Wrote ${path}`);
   }
 
-  writeTemplate('workflow.yml', WORKFLOW_PATH);
+  // A second workflow under another name would handle every event twice.
+  const workflowPath = (await findSluiceWorkflows(files)).find(handlesPullRequests)?.path ?? WORKFLOW_PATH;
+  writeTemplate('workflow.yml', workflowPath);
   writeTemplate('sluice.yml', CONFIGURATION_PATHS.find(exists) ?? '.github/sluice.yml');
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) {
     writeWorkTreeFile(local, `${SCHEMAS_FOLDER}/${name}`, text);
   }
   terminal.print(`Wrote ${SCHEMAS_FOLDER}/, which lets your editor check and autocomplete Sluice's files`);
-  if (readFileSync(join(local.root, WORKFLOW_PATH), 'utf8').includes(ACTION_PLACEHOLDER)) {
-    terminal.print(`\nIn ${WORKFLOW_PATH}, replace ${ACTION_PLACEHOLDER} with the address of your copy of Sluice.`);
+  if (readFileSync(join(local.root, workflowPath), 'utf8').includes(ACTION_PLACEHOLDER)) {
+    terminal.print(`\nIn ${workflowPath}, replace ${ACTION_PLACEHOLDER} with the address of your copy of Sluice.`);
   }
   terminal.print(`\n${sanitizeText(describeProjects(projects).join('\n'))}\n\n${NEXT_STEPS}`);
   return EXIT.success;

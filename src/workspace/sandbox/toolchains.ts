@@ -11,7 +11,7 @@ interface ToolchainPaths {
   prefixes: string[];
 }
 
-/** The links in these folders only lead to system folders, which are mounted anyway. */
+/** The links in these folders lead to /opt, or to system folders, which are mounted anyway. */
 const SYSTEM_BIN_FOLDERS = ['/usr/bin', '/usr/sbin', '/bin', '/sbin'];
 
 /**
@@ -21,6 +21,9 @@ const BESIDE_BIN = ['lib', 'lib64', 'libexec', 'include', 'pyvenv.cfg'];
 
 /** These paths show that a folder contains only one installation, of Go, a JDK, Conda, Maven or Homebrew. */
 const INSTALLATION_MARKS = ['pkg/tool', 'lib/modules', 'conda-meta', 'bin/m2.conf', 'Cellar'];
+
+/** A package in /opt has a folder of its own, and may load any file in it. */
+const isOptPackage = (folder: string): boolean => folder.startsWith('/opt/');
 
 /** Returns the paths that the programs in these folders need. Links to programs elsewhere are followed. */
 export function findToolchains(programFolders: string[], homes: string[]): ToolchainPaths {
@@ -32,15 +35,18 @@ export function findToolchains(programFolders: string[], homes: string[]): Toolc
   for (const folder of folders) {
     const prefix = dirname(folder);
     prefixes.add(prefix);
-    if (SYSTEM_BIN_FOLDERS.includes(folder) || homes.includes(folder)) continue;
-    paths.add(folder);
-    if (!homes.includes(prefix)) for (const path of neededBeside(folder)) paths.add(path);
+    if (homes.includes(folder)) continue;
+    const isSystem = SYSTEM_BIN_FOLDERS.includes(folder);
+    if (!isSystem) paths.add(folder);
+    if (!isSystem && !homes.includes(prefix)) for (const path of neededBeside(folder)) paths.add(path);
 
     for (const { link, program } of linkedPrograms(folder)) {
+      if (isSystem && !isOptPackage(program)) continue;
       paths.add(link);
       const packages = outermostNodeModules(program);
       if (packages) paths.add(packages);
       else if (basename(dirname(program)) === 'bin') folders.add(dirname(program));
+      else if (isOptPackage(dirname(program))) paths.add(dirname(program));
     }
   }
   return { paths: [...paths], prefixes: [...prefixes] };
@@ -52,7 +58,7 @@ function neededBeside(folder: string): string[] {
   const prefix = dirname(folder);
   if (basename(folder) === 'shims') return [prefix];
   if (basename(folder) !== 'bin') return [];
-  if (INSTALLATION_MARKS.some((mark) => existsSync(join(prefix, mark)))) return [prefix];
+  if (isOptPackage(prefix) || INSTALLATION_MARKS.some((mark) => existsSync(join(prefix, mark)))) return [prefix];
   return BESIDE_BIN.map((name) => join(prefix, name));
 }
 

@@ -1,10 +1,11 @@
 // Decides which of the machine's files a sandboxed command can see. Everything that is not listed here is hidden.
 
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, join } from 'node:path';
 import { tryOr } from '../../collections.ts';
 import { isInside } from '../../paths.ts';
+import { foldersUpFrom } from '../files.ts';
 import type { Environment } from '../git.ts';
 import { DEFAULT_PATH } from '../system-programs.ts';
 import { pathsInEnvironment } from './environment.ts';
@@ -20,7 +21,7 @@ export interface VisiblePaths {
 }
 
 const SYSTEM_PATHS = [
-  ...['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/libx32', '/opt'],
+  ...['/usr', '/bin', '/sbin', '/lib', '/lib32', '/lib64', '/libx32'],
   // The rest of /nix stays hidden, because it contains the socket of a daemon that builds as root.
   '/nix/store',
   ...['/etc/ssl/certs', '/etc/ssl/cert.pem', '/etc/ssl/openssl.cnf', '/var/lib/ca-certificates'],
@@ -46,8 +47,26 @@ const SETTINGS_FILES = [
 const PRIVATE_KEYS = ['/etc/ssl/private', '/etc/pki/tls/private'];
 
 /** These folders are never mounted as a whole, even if a variable points to them. */
-const NEVER_MOUNTED = ['/etc', '/tmp', '/var/tmp', '/var/lib', '/run', '/home', '/root', '/proc', '/sys', '/dev'];
+const NEVER_MOUNTED = [
+  '/etc',
+  '/opt',
+  '/tmp',
+  '/var/tmp',
+  '/var/lib',
+  '/run',
+  '/home',
+  '/root',
+  '/proc',
+  '/sys',
+  '/dev',
+];
 const NEVER_MOUNTED_IN_HOME = ['.', '.config', '.local/share'];
+
+/** The `setup-*` actions install toolchains here on GitHub's own runners. Other runners set RUNNER_TOOL_CACHE. */
+const HOSTED_TOOL_CACHE = '/opt/hostedtoolcache';
+
+/** A self-hosted Actions runner keeps these files in its folder. With them, anyone can take over the runner's jobs. */
+const RUNNER_CREDENTIALS = ['.runner', '.credentials', '.credentials_rsaparams'];
 
 export function findSystemPaths(): VisiblePaths {
   const etc = listFolder('/etc').filter(({ name }) => VISIBLE_IN_ETC.some((pattern) => pattern.test(name)));
@@ -56,16 +75,19 @@ export function findSystemPaths(): VisiblePaths {
 
 export function findVisiblePaths(env: Environment): VisiblePaths {
   const fromEnv = pathsInEnvironment(env);
-  const homes = realPaths([env.HOME ?? '', currentUser()?.homedir ?? '']);
-  const inHomes = homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name)));
-  const mayBeMounted = (path: string) => ![...NEVER_MOUNTED, ...inHomes].some((folder) => isInside(folder, path));
   const programFolders = [
     ...(env.PATH ?? DEFAULT_PATH).split(':'),
     dirname(process.execPath),
     ...fromEnv.toolchains.map((folder) => join(folder, 'bin')),
   ];
+  // A runner's folder is treated like a home folder: it is hidden, except for the toolchains in it.
+  const runners = findRunnerFolders([...programFolders, env.RUNNER_TEMP ?? '', env.RUNNER_TOOL_CACHE ?? '']);
+  const homes = realPaths([env.HOME ?? '', currentUser()?.homedir ?? '', ...runners]);
+  const inHomes = homes.flatMap((home) => NEVER_MOUNTED_IN_HOME.map((name) => join(home, name)));
+  const mayBeMounted = (path: string) => ![...NEVER_MOUNTED, ...inHomes].some((folder) => isInside(folder, path));
   const toolchains = findToolchains(programFolders, homes);
-  const tools = resolvePaths([...toolchains.paths, ...fromEnv.toolchains, ...fromEnv.certificates]);
+  const toolCaches = [HOSTED_TOOL_CACHE, env.RUNNER_TOOL_CACHE ?? ''];
+  const tools = resolvePaths([...toolchains.paths, ...toolCaches, ...fromEnv.toolchains, ...fromEnv.certificates]);
   const prefixes = [...toolchains.prefixes, ...fromEnv.toolchains, '/usr', '/usr/local'];
   const settings = prefixes.flatMap((prefix) => SETTINGS_FILES.map((name) => join(prefix, name)));
   const maven = ['/etc/maven/settings.xml', ...prefixes.map((prefix) => join(prefix, 'conf/settings.xml'))];
@@ -80,6 +102,14 @@ export function findVisiblePaths(env: Environment): VisiblePaths {
       ...realPaths(settings).filter((path) => !isFolder(path)),
     ],
   };
+}
+
+/** Returns the folders of the Actions runners that contain any of `paths`. */
+function findRunnerFolders(paths: string[]): string[] {
+  const folders = new Set(realPaths(paths).flatMap(foldersUpFrom));
+  return [...folders].filter(
+    (folder) => folder !== '/' && RUNNER_CREDENTIALS.some((name) => existsSync(join(folder, name))),
+  );
 }
 
 /** Returns undefined if the user is not in /etc/passwd, as in a container that was started with only a uid. */

@@ -4,6 +4,7 @@ import * as core from '@actions/core';
 import type { RunSubject } from '../engine/subject.ts';
 import type { GitHubContext } from '../github/context.ts';
 import { DEPENDABOT } from '../github/read/dependency-bots.ts';
+import { firstPullRequestNotices } from '../github/read/first-pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { createProgressLog } from '../report/terminal/run.ts';
 import type { RunView } from '../report/view.ts';
@@ -66,6 +67,7 @@ export async function createActionContext(
       env,
       folder,
       model: inputs.model,
+      readNotices: firstPullRequestNotices,
       // A fork gets no cache. A job that a comment started would save the fork's files in the default branch's cache.
       cacheFor: ({ fork }) => (inputs.cacheFolder && !fork ? { folder: inputs.cacheFolder, key: cacheKey } : undefined),
       async openSandbox({ sandbox: settings }, subject, requestedBy) {

@@ -88,6 +88,8 @@ interface ExecutionSettings {
   readMcpSettings?(subject: RunSubject): Promise<Configuration['mcp']>;
   /** Throws if a run of this plan should not start, for example because a model has no key. */
   validatePlan?(plan: Plan, configuration: Configuration): Promise<void>;
+  /** The entry point's own notices for the report of a new run. */
+  readNotices?(source: WorkspaceSource, readTrustedFiles: () => Promise<Files>): Promise<string[]>;
   /** Lets the entry point count or refuse a model's calls, in addition to the repository's budget limits. */
   wrapMeter?(meter: BudgetMeter, model: ModelChoice): BudgetMeter;
 }

@@ -49,6 +49,9 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
   const planned = await planRun(job, request);
   if ('kind' in planned) return done(planned);
   const threads = await readReviewThreads(job);
+  const { execution, repository } = job.platform;
+  const notices = await execution.readNotices?.(request.source, () => repository.readTrustedFiles(job.subject));
+  planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...(notices ?? [])] };
   const outcome = await job.platform.store.update(`Start ${planned.plan.pipeline}`, (state) =>
     createRunIfNeeded(job, state, { ...request, planned, threads }),
   );

@@ -18,6 +18,9 @@ export const RUN_PERMISSIONS: TokenPermissions = {
 /** The permission that is needed to start the repository's workflow. */
 export const DISPATCH_PERMISSIONS: TokenPermissions = { actions: 'write' };
 
+/** The permission that is needed to read the teams that a gate names as approvers. */
+export const TEAM_PERMISSIONS: TokenPermissions = { members: 'read' };
+
 /** Limits an installation token to one repository and to the given permissions. */
 interface TokenScope {
   installation: number;

@@ -1,9 +1,10 @@
 // Exchanges a workflow's OIDC token for an installation token, so that the Action can act as the App.
-import { createRemoteJWKSet, errors, type JWTPayload, jwtVerify } from 'jose';
+import { createRemoteJWKSet, customFetch, errors, type JWTPayload, jwtVerify } from 'jose';
 import { messageOf, SluiceError } from '../errors.ts';
 import { type TokenExchangeResponse, WORKFLOW_PATHS } from '../github/app-action-protocol.ts';
 import { createGitHubClient, type GitHubClient, httpStatusOf } from '../github/client.ts';
-import { RUN_PERMISSIONS, throwAppRequestError } from './identity.ts';
+import { fetchWithProxy } from '../proxy.ts';
+import { RUN_PERMISSIONS, TEAM_PERMISSIONS, throwAppRequestError } from './identity.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppService } from './service.ts';
 import type { ExchangeSettings } from './settings.ts';
@@ -22,7 +23,7 @@ const refusal = (reason: string): SluiceError => new SluiceError('refused', reas
 
 export function createTokenExchange(service: AppService, { issuer, audience }: ExchangeSettings): TokenExchange {
   const { identity, settings, log } = service;
-  const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks`));
+  const keys = createRemoteJWKSet(new URL(`${issuer}/.well-known/jwks`), { [customFetch]: fetchWithProxy });
 
   async function verify(token: string): Promise<JWTPayload> {
     try {
@@ -48,7 +49,9 @@ export function createTokenExchange(service: AppService, { issuer, audience }: E
     const token = identity.tokenSource({ ...grant, permissions: { contents: 'read' } });
     const client = createGitHubClient({ apiUrl: settings.credentials.apiUrl, token, redactor: service.newRedactor() });
     await assertMatchesDefaultBranch(client, workflow);
-    const issued = await identity.createToken({ ...grant, permissions: RUN_PERMISSIONS });
+    // GitHub refuses to issue a token with a permission that the installation has not granted.
+    const permissions = { ...RUN_PERMISSIONS, ...(data.permissions.members && TEAM_PERMISSIONS) };
+    const issued = await identity.createToken({ ...grant, permissions });
     log.info({ repository: name, commit: workflow.commit }, 'Gave a workflow a token');
     return { token: issued.token, expires_at: issued.expiresAt, login: await identity.fetchLogin() };
   };

@@ -12,7 +12,7 @@ export interface Gate {
   patch?: Patch;
   /** Why approval is needed, other than that the pipeline has a gate here. */
   reasons: string[];
-  /** The logins that may approve. If the list is empty, any maintainer may. */
+  /** The logins and teams that may approve. If the list is empty, any maintainer may. */
   approvers: string[];
   requiredApprovals: number;
   allowAuthor: boolean;
@@ -34,6 +34,16 @@ export interface GateDecision {
   at: number;
   head?: string;
   digest?: string;
+  /** For an approval: whether the person belongs to each team that a waiting gate names. */
+  teams?: TeamMembership[];
+}
+
+export interface TeamMembership {
+  /** The team as `approvers` names it. */
+  team: string;
+  isMember: boolean;
+  /** Set if the membership could not be read. It says why, and what to do. */
+  problem?: string;
 }
 
 export const MIN_DIGEST_LENGTH = 6;
@@ -48,6 +58,11 @@ export function gateExpiryTime(gate: GateState): number | undefined {
 
 export function sameLogin(a: string, b: string): boolean {
   return a.replace(/^@/, '').toLowerCase() === b.replace(/^@/, '').toLowerCase();
+}
+
+/** A team is written as `org/team` or `@org/team`. */
+export function isTeam(approver: string): boolean {
+  return approver.includes('/');
 }
 
 export function matchesDigest(gate: Gate, digest: string): boolean {
@@ -67,9 +82,17 @@ export function whyDecisionIsInvalid(gate: GateState, head: string, decision: Ga
 }
 
 /** Returns the reason why this maintainer's approval does not count, or undefined if it does. */
-export function whyCannotApprove(gate: GateState, author: string, by: string): string | undefined {
-  if (gate.approvers.length > 0 && !gate.approvers.some((login) => sameLogin(login, by))) {
-    return `only ${gate.approvers.join(', ')} may approve this gate`;
+export function whyCannotApprove(
+  gate: GateState,
+  author: string,
+  by: string,
+  teams: TeamMembership[] = [],
+): string | undefined {
+  const namedTeams = teams.filter(({ team }) => gate.approvers.includes(team));
+  const isNamed = gate.approvers.some((login) => sameLogin(login, by)) || namedTeams.some(({ isMember }) => isMember);
+  if (gate.approvers.length > 0 && !isNamed) {
+    const problem = namedTeams.find((team) => team.problem)?.problem;
+    return `only ${gate.approvers.join(', ')} may approve this gate${problem ? `. ${problem}` : ''}`;
   }
   if (!gate.allowAuthor && sameLogin(author, by)) return 'the author may not approve this gate';
   if (gate.approvals.some((login) => sameLogin(login, by))) return `${by} has approved it already`;

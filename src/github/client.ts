@@ -6,7 +6,7 @@ import { Octokit } from '@octokit/rest';
 import pRetry from 'p-retry';
 import { messageOf, SluiceError } from '../errors.ts';
 import { debug } from '../log.ts';
-import { fetchWithProxy } from '../proxy.ts';
+import { describeProxy, fetchWithProxy } from '../proxy.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 
@@ -21,6 +21,8 @@ interface ClientOptions {
   redactor: Redactor;
   /** Called after each response with the number of requests that remain in the hourly rate limit. */
   onQuota?(remaining: number): void;
+  /** Ends a wait for a rate limit. Requests are still sent afterwards, because a cancelled job must publish its result. */
+  signal?: AbortSignal;
 }
 
 interface HttpError {
@@ -31,6 +33,8 @@ interface HttpError {
 
 const MAX_RATE_LIMIT_WAIT_MS = 120_000;
 const MAX_RATE_LIMIT_WAITS = 4;
+/** A cancelled job has a few seconds left, so it still waits this long. */
+const MAX_WAIT_AFTER_ABORT_MS = 2000;
 const REQUEST_TIMEOUT_MS = 60_000;
 
 /** The request fields that people read. The files of a commit are not redacted, because they must stay as tested. */
@@ -62,6 +66,11 @@ export function createOctokit(options: ConstructorParameters<typeof Octokit>[0],
       try {
         response = await fetchWithProxy(url, { ...init, signal: AbortSignal.timeout(timeoutMs) });
         return response;
+      } catch (cause) {
+        // Octokit reports the message of a failed fetch's cause, so the proxy is named there.
+        const proxy = cause instanceof TypeError && describeProxy(url);
+        if (!proxy) throw cause;
+        throw new TypeError(cause.message, { cause: new Error(`${messageOf(cause.cause ?? cause)}. ${proxy}`) });
       } finally {
         const details = { status: response?.status ?? 'no response', ms: Date.now() - startedAt, attempt: ++attempt };
         debug('github', `${init.method} ${new URL(url).pathname}`, details);
@@ -81,7 +90,7 @@ export function createOctokit(options: ConstructorParameters<typeof Octokit>[0],
  * The client waits for rate limits itself, because `@octokit/plugin-throttling` ignores a `retry-after` header unless
  * the error message mentions a secondary rate limit.
  */
-export function createGitHubClient({ apiUrl, token, redactor, onQuota }: ClientOptions): GitHubClient {
+export function createGitHubClient({ apiUrl, token, redactor, onQuota, signal }: ClientOptions): GitHubClient {
   const redactExceptMarkers = (text: string): string =>
     text
       .split(COMMENT_MARKER)
@@ -115,7 +124,9 @@ export function createGitHubClient({ apiUrl, token, redactor, onQuota }: ClientO
         if (waitMs === undefined || waitMs > MAX_RATE_LIMIT_WAIT_MS || ++waits > MAX_RATE_LIMIT_WAITS)
           throw toSluiceError(error, options, waitMs);
         debug('github', 'Waiting for a rate limit', { waitMs });
-        await sleep(waitMs);
+        await sleep(waitMs, undefined, { signal: waitMs > MAX_WAIT_AFTER_ABORT_MS ? signal : undefined }).catch(() => {
+          throw toSluiceError(error, options, waitMs);
+        });
       }
     }
   });
@@ -148,8 +159,11 @@ export function rateLimitWaitMs(error: unknown): number | undefined {
 }
 
 function toSluiceError(cause: unknown, { method, url }: { method: string; url: string }, waitMs?: number): SluiceError {
+  const { cause: inner } = cause as HttpError;
+  // Octokit wraps whatever `fetch` throws, including the error for an invalid proxy variable.
+  if (inner instanceof SluiceError) return inner;
   const status = httpStatusOf(cause) ?? 500;
-  const reason = messageOf(cause).replace(/ - https?:\S+$/, '');
+  const reason = messageOf(cause).replace(/\.?( - https?:\S+)?$/, '');
   let message = `GitHub answered ${status} to ${method} ${url.replace('/repos/{owner}/{repo}', '')}: ${reason}.`;
   if (waitMs !== undefined)
     return new SluiceError('rate_limit', `${message} Try again in ${Math.ceil(waitMs / 60_000)} min.`, { cause });

@@ -9,6 +9,8 @@ export const ACTIONS_BOT = 'github-actions[bot]';
 export interface RepositoryClient {
   octokit: GitHubClient;
   repo: { owner: string; repo: string };
+  /** GitHub's id for the repository, if the event gives it. */
+  repositoryId?: number;
   remote: GitRemote;
   /** The address of the repository's page on GitHub. */
   webUrl: string;
@@ -17,6 +19,8 @@ export interface RepositoryClient {
   committer: CommitAuthor;
   /** True if the token is the Sluice App's. Only then do check runs get buttons, because GitHub sends clicks only to an App. */
   isApp: boolean;
+  /** Returns a client that may read the organization's teams. If this is unset, `octokit` is used. */
+  connectToOrganization?(): Promise<GitHubClient>;
 }
 
 /** A client for one pull request. For a run that was requested on an issue, `pull` is the issue's number. */

@@ -8,6 +8,9 @@ export interface GitCommit {
   tree: string;
   parents: string[];
   message: string;
+  author: CommitAuthor;
+  /** A rebase or an amendment keeps this time. */
+  authoredAt: number;
 }
 
 export interface CommitAuthor {
@@ -38,16 +41,30 @@ export async function listTags(git: Git): Promise<Map<string, string>> {
   return new Map([...listing.matchAll(/^(\S+) (\w+)$/gm)].map(([, name = '', object = '']) => [name, object]));
 }
 
-/** Lists `head` and its first parents, newest first, up to `count` commits. */
+/** Lists `head` and its first parents, newest first, up to `count` commits. `head` may be a range, such as `a..b`. */
 export async function listRecentCommits({ git }: Repository, head: string, count: number): Promise<GitCommit[]> {
-  const log = await git.text(['log', '-z', '--first-parent', `-${count}`, '--format=%H %T %P%n%B', head, '--']);
+  const format = '--format=%at %H %T %P%n%an%n%ae%n%B';
+  const log = await git.text(['log', '-z', '--first-parent', `-${count}`, format, head, '--']);
   return log
     .split('\0')
     .filter(Boolean)
     .map((entry) => {
-      const [id = '', tree = '', ...parents] = entry.slice(0, entry.indexOf('\n')).trim().split(' ');
-      return { id, tree, parents, message: entry.slice(entry.indexOf('\n') + 1) };
+      const [header = '', name = '', email = '', ...message] = entry.split('\n');
+      const [seconds, id = '', tree = '', ...parents] = header.trim().split(' ');
+      return {
+        id,
+        tree,
+        parents,
+        message: message.join('\n'),
+        author: { name, email },
+        authoredAt: Number(seconds) * 1000,
+      };
     });
+}
+
+/** Judges by the author's name and address, so a bot that commits under a person's name is not recognized. */
+export function isBotCommit({ author }: GitCommit): boolean {
+  return /\bbot\b|\bgithub[ -]actions?\b|\bactions?@github\.com/i.test(`${author.name} ${author.email}`);
 }
 
 /** Creates a commit and returns its id. The author is also the committer. Without `date`, git uses the current time. */

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import pRetry from 'p-retry';
 import { SluiceError } from '../errors.ts';
 import type { Environment, Git, GitResult } from './git.ts';
@@ -20,6 +21,15 @@ export type PushResult =
 const UNAUTHENTICATED = /Authentication failed|could not read Username|error: 401/;
 const RETRYABLE =
   /error: (5\d\d|429)|HTTP (5\d\d|429)|early EOF|hung up|Connection reset|timed out|Empty reply|Could not resolve host|Failed to connect|(Recv|Send) failure|Internal Server Error|error in commit_refs/;
+
+/** Git cannot have both a ref `a` and a ref `a/b`. */
+export const NAME_CLASH = /exists; cannot create|directory.file conflict|refname conflict|non-empty directory/;
+/** This is checked first, because a hook can print anything, and git says that the server "hung up" after any HTTP error. */
+const DECLINED = /\(.*declined.*\)|\bGH0\d\d\b|refusing to allow|(error:|HTTP) 4(?!08|29)\d\d\b/;
+const REF_MOVED = /stale info|but expected|incorrect old value|reference already exists/;
+/** This can mean that another push holds the ref's lock or has moved the ref, but also that the ref cannot be written. */
+const NOT_UPDATED = /cannot lock ref|failed to (update ref|lock)|\(failed\)|\(failure\)/;
+const NOT_UPDATED_DELAYS_MS = [200, 600, 1200];
 
 export const QUIET_FETCH = ['fetch', '--quiet', '--no-tags', '--no-write-fetch-head'];
 
@@ -55,12 +65,18 @@ export async function pushRef(
   { ref, commit, expected }: { ref: string; commit: string; expected: string },
 ): Promise<PushResult> {
   const options = ['--porcelain', '--no-verify', '--no-signed', '--no-thin', `--force-with-lease=${ref}:${expected}`];
-  const result = await runRemoteGit(git, remote, ['push', ...options, remote.url, `${commit}:${ref}`]);
-  if (result.exitCode === 0) return { outcome: 'pushed' };
-  const rejection = /^!\t.*\t(.*)$/m.exec(result.stdout.toString())?.[1] ?? '';
-  const detail = summarizeGitError(`${result.stderr}\n${rejection}`);
-  const raced = /stale info|cannot lock ref|failed to update ref|but expected|incorrect old value|already exists/;
-  return { outcome: raced.test(detail) || RETRYABLE.test(detail) ? 'contended' : 'refused', detail };
+  for (let attempt = 0; ; attempt++) {
+    const result = await runRemoteGit(git, remote, ['push', ...options, remote.url, `${commit}:${ref}`]);
+    if (result.exitCode === 0) return { outcome: 'pushed' };
+    const rejection = /^!\t.*\t(.*)$/m.exec(result.stdout.toString())?.[1] ?? '';
+    const detail = summarizeGitError(`${result.stderr}\n${rejection}`);
+    if (DECLINED.test(detail) || NAME_CLASH.test(detail)) return { outcome: 'refused', detail };
+    if (REF_MOVED.test(detail) || RETRYABLE.test(detail)) return { outcome: 'contended', detail };
+    // If this was a race, the ref has moved by the next attempt, and git then says so.
+    const delayMs = NOT_UPDATED.test(detail) ? NOT_UPDATED_DELAYS_MS[attempt] : undefined;
+    if (delayMs === undefined) return { outcome: 'refused', detail };
+    await sleep(delayMs);
+  }
 }
 
 /** Joins git's error output into one line, without prefixes, hints and warnings. */

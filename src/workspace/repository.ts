@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { proxyVariables } from '../proxy.ts';
 import { type BlobReader, openBlobReader } from './blobs.ts';
 import { createGit, type Environment, type Git } from './git.ts';
 import { writeFiles } from './sandbox/paths.ts';
@@ -26,8 +27,8 @@ interface RepositoryOptions {
   shallow?: string;
 }
 
-/** The variables that git needs to reach a server, including through a company's proxy. */
-const NETWORK_VARIABLES = /^(PATH|TMPDIR|(https?|all|no)_proxy|GIT_SSL_CA(INFO|PATH)|SSL_CERT_(FILE|DIR))$/i;
+/** The variables that git needs to reach a server, besides those that name a proxy. */
+const NETWORK_VARIABLES = /^(PATH|TMPDIR|GIT_SSL_CA(INFO|PATH)|SSL_CERT_(FILE|DIR))$/i;
 
 /** Makes diffs and patches work on the stored bytes, whatever a `.gitattributes` file says. */
 const ATTRIBUTES = '* -text -filter -ident !eol !working-tree-encoding !diff !merge\n';
@@ -50,7 +51,8 @@ const GIT_CONFIG = `[core]
 
 export function createRepository(folder: string, options: RepositoryOptions): Repository {
   const { borrow = [], objectFormat = 'sha1' } = options;
-  const env = Object.fromEntries(Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name)));
+  const allowed = Object.entries(options.env).filter(([name]) => NETWORK_VARIABLES.test(name));
+  const env = { ...Object.fromEntries(allowed), ...proxyVariables(options.env) };
   const git = initBareGit(folder, { ...options, env }, ATTRIBUTES);
   const objectFolders = [join(folder, 'objects'), ...borrow];
   return { folder, git, blobs: openBlobReader(git), objectFolders, objectFormat, env };

@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox';
+import { isTeam } from '../../engine/gate.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
@@ -29,7 +30,7 @@ export const approvalGate = defineNode({
     ),
     approvers: stringListKey(
       [],
-      'The logins that may approve. They also need write access. If the list is empty, anyone with write access may approve.',
+      'The logins and teams, such as `acme/core`, that may approve. They also need write access. If the list is empty, anyone with write access may approve.',
     ),
     required_approvals: integerKey(1, 'How many different people must approve.'),
     allow_author: booleanKey(true, "Whether the pull request's author may approve."),
@@ -49,7 +50,7 @@ export const approvalGate = defineNode({
       if (patchProblem) return skippedResult(`The fix is not offered, because ${patchProblem}`);
     }
     const { approvers, required_approvals: requiredApprovals, allow_author: allowAuthor } = config;
-    if (approvers.length > 0 && approvers.length < requiredApprovals) {
+    if (approvers.length > 0 && approvers.length < requiredApprovals && !approvers.some(isTeam)) {
       throw configurationError('required_approvals is more than the number of approvers. Lower it, or add approvers.');
     }
     const expiresAfterMs = config.expires_after === undefined ? undefined : parseDuration(config.expires_after);

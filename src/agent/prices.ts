@@ -5,7 +5,9 @@ import { unique } from '../collections.ts';
 import type { TokenUsage } from '../engine/spend.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import { PROVIDERS } from './providers/list.ts';
+import type { PriceListing } from './providers/provider.ts';
 
 /** Prices in USD per million tokens, for each class of token. */
 export interface TokenRates extends Record<keyof TokenUsage, number> {
@@ -27,32 +29,32 @@ const EXTRA_RATES = new Map<string, TokenRates>([
   ['openai/gpt-6.1-terra', withOpenAiLongContext({ input: 1, output: 5, cacheRead: 0.05, cacheWrite: 1.25 })],
 ]);
 
-/**
- * These models have their vendor's price even on an OpenAI-compatible server. An open-weights model has no built-in
- * price, because that depends on who hosts it.
- */
-const PROVIDER_BY_MODEL_ID: [RegExp, ModelProvider][] = [
-  [/^claude-/, 'anthropic'],
-  [/^(?:gpt-|o)\d/, 'openai'],
-  [/^gemini-/, 'google'],
-];
+const FREE: TokenRates = { input: 0, output: 0, cacheRead: 0, cacheWrite: 0 };
 
 /** What Anthropic and OpenAI charge for a write to the cache, as a multiple of the input price. */
 const CACHE_WRITE_FACTOR = 1.25;
 
 /**
- * Returns the configured price, or else the built-in price. Returns undefined if there is neither, because an unknown
- * price must never count as free.
+ * Returns the configured price, or else the built-in price times `listPriceFactor`. Returns undefined if there is
+ * neither, because an unknown price must never count as free.
  */
-export async function findTokenRates(model: ModelChoice, prices: PriceList): Promise<TokenRates | undefined> {
+export async function findTokenRates(
+  model: ModelChoice,
+  prices: PriceList,
+  listPriceFactor = 1,
+): Promise<TokenRates | undefined> {
   const key = [modelName(model), model.id].find((name) => Object.hasOwn(prices, name));
   const price = key === undefined ? undefined : prices[key];
-  if (!price) return findBuiltInRates(model);
+  if (!price) {
+    const rates = await findBuiltInRates(model);
+    return rates && multiplyRates(rates, listPriceFactor);
+  }
+  const hasFreeCacheWrites = model.provider === 'google' || model.id.startsWith('gemini-');
   return {
     input: price.input,
     output: price.output,
     cacheRead: price.cache_read ?? price.input,
-    cacheWrite: price.cache_write ?? price.input * (model.provider === 'google' ? 1 : CACHE_WRITE_FACTOR),
+    cacheWrite: price.cache_write ?? price.input * (hasFreeCacheWrites ? 1 : CACHE_WRITE_FACTOR),
   };
 }
 
@@ -74,26 +76,47 @@ export function totalInputTokens(usage: TokenUsage): number {
   return usage.input + usage.cacheRead + usage.cacheWrite;
 }
 
+async function findBuiltInRates({ provider, id }: ModelChoice): Promise<TokenRates | undefined> {
+  const listings = PROVIDERS[provider].priceListings(id.toLowerCase());
+  if (listings === 'free') return FREE;
+  for (const listing of listings) {
+    const rates = await findListedRates(listing);
+    if (rates) return rates;
+  }
+  return undefined;
+}
+
 /** Looks a model up in the price list that is bundled with Sluice. Nothing is downloaded. */
-async function findBuiltInRates(model: ModelChoice): Promise<TokenRates | undefined> {
-  const id = model.id.toLowerCase();
-  const vendor =
-    model.provider === 'openai-compatible' ? PROVIDER_BY_MODEL_ID.find(([ids]) => ids.test(id))?.[1] : model.provider;
-  if (!vendor) return undefined;
-  const extra = EXTRA_RATES.get(`${vendor}/${withoutSnapshotSuffix(id)}`);
+async function findListedRates({ seller, id }: PriceListing): Promise<TokenRates | undefined> {
+  const extra = EXTRA_RATES.get(`${seller}/${baseModelId(id)}`);
   if (extra) return extra;
 
   const { calcPrice } = await import('@pydantic/genai-prices');
-  const found = calcPrice({}, id, { providerId: vendor });
+  const found = calcPrice({}, id, { providerId: seller });
   // The list also matches prefixes and substrings, which would give a new model the price of an older one with a
   // similar name. Only an exact match is accepted.
-  const knownIds = found ? [found.model.id, ...matchedIds(found.model.match)].map(withoutSnapshotSuffix) : [];
-  return found && knownIds.includes(withoutSnapshotSuffix(id)) ? toTokenRates(found.model_price) : undefined;
+  const knownIds = found ? [found.model.id, ...matchedIds(found.model.match)].map(baseModelId) : [];
+  return found && knownIds.includes(baseModelId(id)) ? toTokenRates(found.model_price) : undefined;
 }
 
-/** Removes a suffix such as `-20251001` or `-latest`. */
-function withoutSnapshotSuffix(id: string): string {
-  return id.replace(/-(?:\d{8}|\d{4}-\d\d-\d\d|00\d|latest)$/, '');
+/** Removes a suffix such as `-20251001` or `-latest`, and the `us.` and `-v1:0` around an id on Bedrock. */
+function baseModelId(id: string): string {
+  return id
+    .replace(/^[a-z-]+\.(?=[a-z]+\.[a-z])/, '')
+    .replace(/(?:-v1)?(?::0)?$/, '')
+    .replace(/-(?:\d{8}|\d{4}-\d\d-\d\d|00\d|latest)$/, '');
+}
+
+function multiplyRates<Rates extends TokenRates>(rates: Rates, factor: number): Rates {
+  const { input, output, cacheRead, cacheWrite, longContext } = rates;
+  return {
+    ...rates,
+    input: input * factor,
+    output: output * factor,
+    cacheRead: cacheRead * factor,
+    cacheWrite: cacheWrite * factor,
+    ...(longContext && { longContext: longContext.map((tier) => multiplyRates(tier, factor)) }),
+  };
 }
 
 function matchedIds(match: MatchLogic): string[] {

@@ -1,23 +1,13 @@
-// The list of model providers, and the function that finds a model's address, sign-in and price.
+// Finds a model's address, sign-in and price. Each provider has a file in providers/.
 
 import { modelName } from '../pipeline/models.ts';
-import type { ModelChoice, ModelProvider } from '../pipeline/plan/plan.ts';
+import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import type { Environment } from '../workspace/git.ts';
 import { findTokenRates, type PriceList, type TokenRates } from './prices.ts';
-import { anthropic } from './providers/anthropic.ts';
-import { google } from './providers/google.ts';
-import { openai } from './providers/openai.ts';
-import { openaiCompatible } from './providers/openai-compatible.ts';
-import type { Connection, Provider, RequestFormat } from './providers/provider.ts';
+import { PROVIDERS } from './providers/list.ts';
+import type { Connection, RequestFormat } from './providers/provider.ts';
 import { providerVariables } from './providers/variables.ts';
 import type { SdkModel } from './sdk.ts';
-
-const PROVIDERS: Record<ModelProvider, Provider> = {
-  anthropic,
-  openai,
-  google,
-  'openai-compatible': openaiCompatible,
-};
 
 /** Everything that is needed to call a model and to price the call. */
 export interface ModelEndpoint extends Connection {
@@ -25,8 +15,6 @@ export interface ModelEndpoint extends Connection {
   rates: TokenRates;
   format: RequestFormat;
 }
-
-export const MODEL_KEY_VARIABLES: string[] = Object.values(PROVIDERS).flatMap(({ secretVariables }) => secretVariables);
 
 /** Throws a 'configuration' error if the model has no key, address or price. It sends no request. */
 export async function checkModel(model: ModelChoice, env: Environment, prices: PriceList): Promise<void> {
@@ -42,7 +30,7 @@ export async function resolveModelEndpoint(
   const provider = PROVIDERS[model.provider];
   const variables = providerVariables(name, env);
   const connection = provider.connect(model.id, variables);
-  const rates = await findTokenRates(model, prices);
+  const rates = await findTokenRates(model, prices, connection.listPriceFactor);
   if (!rates) {
     throw variables.error(
       'has no known price, so Sluice cannot enforce a budget. Check its id, or add it under `prices:` in .github/sluice.yml ' +

@@ -42,7 +42,7 @@ export async function openAppService(settings: AppSettings, log: Logger): Promis
   const { dataDir, redisUrl } = settings.queue;
   await assertModelsHavePrices(policy);
   const appSecrets = [credentials.privateKey, env.PRIVATE_KEY, webhookSecret, metricsToken, ...stateKeys];
-  const secrets = [...appSecrets.flatMap((value) => value || []), ...credentialsIn(env)];
+  const secrets = [...appSecrets.flatMap((value) => value || []), ...credentialsIn(env, policy.models)];
   const newRedactor = (): Redactor => createRedactor([...secretsInEnvironment(env), ...secrets]);
   const redactor = newRedactor();
   const logError = createErrorLogger(log, redactor);

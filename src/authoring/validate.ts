@@ -51,7 +51,7 @@ export function planWithPlaceholders(
   const required = Object.entries(pipeline.params).filter(([, param]) => param.default === undefined);
   const params = Object.fromEntries(required.map(([name, { type }]) => [name, PLACEHOLDERS[type]]));
   try {
-    return { plan: buildPlan({ pipeline, configuration, types, params, model }) };
+    return { plan: buildPlan({ pipeline, configuration, types, params, model, checkOnly: !model }) };
   } catch (error) {
     if (!(error instanceof SluiceError)) throw error;
     if (required.length > 0) return {};

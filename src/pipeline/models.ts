@@ -5,7 +5,7 @@ import { type Configuration, TIERS, type Tier } from './config/configuration.ts'
 import { MODEL_PROVIDERS, type ModelChoice, type ModelProvider } from './plan/plan.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from './problem.ts';
 
-/** These ids may be explicitProvider without `provider/`. */
+/** These ids may be written without `provider/`. */
 const PROVIDER_BY_ID_PREFIX: [RegExp, ModelProvider][] = [
   [/^claude-/, 'anthropic'],
   [/^(gpt-|o\d)/, 'openai'],
@@ -39,10 +39,16 @@ export interface ModelResolver {
   resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined;
   /** Messages for the user, such as that a retired model was replaced. */
   notices: ReadonlySet<string>;
+  /** Throws a configuration error if `resolve` has found no model because the only one that is named is retired. */
+  assertNotOnlyRetired(): void;
 }
 
 export function modelName({ provider, id }: ModelChoice): string {
   return `${provider}/${id}`;
+}
+
+export function providerImpliedBy(id: string): ModelProvider | undefined {
+  return PROVIDER_BY_ID_PREFIX.find(([pattern]) => pattern.test(id))?.[1];
 }
 
 /** Parses `provider/id`, or an id that implies its provider. Throws a usage error for anything else. */
@@ -50,7 +56,7 @@ export function parseModel(text: string): ModelChoice {
   const name = text.trim();
   const [first = '', ...rest] = name.split('/');
   const explicitProvider = MODEL_PROVIDERS.find((provider) => provider === first.toLowerCase());
-  const provider = explicitProvider ?? PROVIDER_BY_ID_PREFIX.find(([pattern]) => pattern.test(name))?.[1];
+  const provider = explicitProvider ?? providerImpliedBy(name);
   const id = explicitProvider ? rest.join('/') : name;
   if (provider && /^[\w@][\w.:@+/-]*$/.test(id)) return { provider, id };
 
@@ -90,6 +96,7 @@ export function parseTier(text: string): Tier | undefined {
 /** A node's own model has the highest priority. Next is `override`, which replaces every tier, and then `models`. */
 export function createModelResolver(models: Configuration['models'], override?: string): ModelResolver {
   const notices = new Set<string>();
+  let unreplaced: ModelChoice | undefined;
 
   function parseChoice(text: string | undefined): ModelChoice | Tier | undefined {
     if (!text?.trim()) return undefined;
@@ -116,12 +123,21 @@ export function createModelResolver(models: Configuration['models'], override?: 
   function resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined {
     const requested = parseChoice(nodeModel) ?? tier;
     if (typeof requested === 'object') return requested;
-    return typeof overrideChoice === 'object'
-      ? { ...overrideChoice, tier: requested }
-      : modelForTier(overrideChoice ?? requested);
+    if (typeof overrideChoice === 'object') return { ...overrideChoice, tier: requested };
+    const model = modelForTier(overrideChoice ?? requested);
+    if (!model) unreplaced ??= findRetiredModel([nodeModel, override, ...TIERS.map((other) => models[other])]);
+    return model;
   }
 
-  return { resolve, notices };
+  function assertNotOnlyRetired(): void {
+    if (!unreplaced) return;
+    throw new SluiceError(
+      'configuration',
+      `The model ${modelName(unreplaced)} is retired, and no other model is named. Replace it with a current model.`,
+    );
+  }
+
+  return { resolve, notices, assertNotOnlyRetired };
 }
 
 /** Returns the model that each tier resolves to. The list is empty if no model is configured. */
@@ -130,7 +146,12 @@ export function tierModels(models: Configuration['models'], override?: string): 
   return TIERS.flatMap((tier) => resolve(tier) ?? []);
 }
 
-function retiredTier(model: ModelChoice): Tier | undefined {
+function findRetiredModel(names: (string | undefined)[]): ModelChoice | undefined {
+  return names.flatMap((name) => (name?.trim() && !parseTier(name) ? parseModel(name) : [])).find(retiredTier);
+}
+
+/** Returns the tier that replaces the model, or undefined if the model is not retired. */
+export function retiredTier(model: ModelChoice): Tier | undefined {
   return RETIRED_MODELS.find(([pattern]) => pattern.test(modelName(model)))?.[1];
 }
 

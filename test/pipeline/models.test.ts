@@ -52,7 +52,6 @@ describe("a node's model", () => {
     [{ models: { fast: 'gpt-fast', premium: 'gpt-premium' } }, 'gpt-fast'],
     [{ models, own: 'claude-haiku-4-20250414' }, 'gpt-fast'],
     [{ models, model: 'anthropic/claude-opus-4-1' }, 'gpt-premium'],
-    [{ models: { standard: 'claude-sonnet-4-20250514' } }, undefined],
     [{ own: 'claude-sonnet-4-6' }, 'claude-sonnet-4-6'],
     [{ own: 'claude-haiku-4-5-20251001' }, 'claude-haiku-4-5-20251001'],
     [{ own: 'openai-compatible/gpt-5' }, 'gpt-5'],
@@ -64,9 +63,20 @@ describe("a node's model", () => {
     expect(planWith({ models }).nodes[0]?.model).toEqual({ provider: 'openai', id: 'gpt-standard', tier: 'standard' });
   });
 
-  it('is off, with a notice, when only a retired model is named', () => {
-    const { nodes, notices } = planWith({ own: 'claude-sonnet-4-20250514' });
-    expect(nodes[0]).not.toHaveProperty('model');
+  it('is the model of its tier, with a notice, when a retired model is named', () => {
+    const { notices } = planWith({ models, own: 'claude-sonnet-4-20250514' });
     expect(notices).toEqual(['The model claude-sonnet-4-20250514 is retired, so it is read as the standard tier.']);
+  });
+
+  it.each<ModelSettings>([
+    { own: 'claude-sonnet-4-20250514' },
+    { model: 'claude-sonnet-4-20250514' },
+    { models: { premium: 'claude-sonnet-4-20250514' } },
+    { models: { fast: 'claude-sonnet-4-20250514' }, own: 'premium', model: 'standard' },
+  ])('is a configuration error with %j, where the only model is retired', (settings) => {
+    expect(thrownBy(() => planWith(settings))).toMatchObject({
+      kind: 'configuration',
+      message: expect.stringContaining('anthropic/claude-sonnet-4-20250514 is retired, and no other model is named'),
+    });
   });
 });

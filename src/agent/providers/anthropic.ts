@@ -20,6 +20,7 @@ export function claudeRequestFormat(id: string): RequestFormat {
 
 export const anthropic: Provider = {
   secretVariables: [VARIABLES.key],
+  priceListings: (id) => [{ seller: 'anthropic', id }],
   requestFormat: claudeRequestFormat,
   connect(id, { address, requiredKey }) {
     const baseURL = endingInApiVersion(address(VARIABLES.address, 'https://api.anthropic.com'), 'v1');

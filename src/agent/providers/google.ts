@@ -22,6 +22,7 @@ export function geminiRequestFormat(id: string): RequestFormat {
 
 export const google: Provider = {
   secretVariables: [...KEYS],
+  priceListings: (id) => [{ seller: 'google', id }],
   requestFormat: geminiRequestFormat,
   connect(id, { address, firstSet, requiredKey }) {
     const baseURL = endingInApiVersion(address(ADDRESS, 'https://generativelanguage.googleapis.com'), 'v1beta');

@@ -1,3 +1,4 @@
+import { providerImpliedBy } from '../../pipeline/models.ts';
 import { OPENAI_VARIABLES } from './openai.ts';
 import type { Provider } from './provider.ts';
 import { withApiVersion } from './variables.ts';
@@ -7,6 +8,11 @@ const ADDRESS = 'OPENAI_COMPATIBLE_BASE_URL';
 
 export const openaiCompatible: Provider = {
   secretVariables: [KEY],
+  // A vendor's own model has its vendor's price. The price of an open-weights model depends on who hosts it.
+  priceListings(id) {
+    const seller = providerImpliedBy(id);
+    return seller ? [{ seller, id }] : [];
+  },
   requestFormat: () => ({
     options: ({ effort }) => ({ compatible: { reasoningEffort: effort } }),
     // Some servers stop calling tools when they get a schema.

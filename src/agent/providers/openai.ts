@@ -22,6 +22,7 @@ export function responsesRequestFormat(id: string): RequestFormat {
 
 export const openai: Provider = {
   secretVariables: [OPENAI_VARIABLES.key],
+  priceListings: (id) => [{ seller: 'openai', id }],
   requestFormat: responsesRequestFormat,
   connect(id, { address, requiredKey }) {
     const baseURL = withApiVersion(address(OPENAI_VARIABLES.address, 'https://api.openai.com'), 'v1');

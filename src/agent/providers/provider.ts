@@ -1,6 +1,6 @@
-// What a provider's file describes. To add a provider, write one such file and list it in ../providers.ts.
+// What a provider's file describes. To add a provider, write one such file and add it to list.ts.
 
-import type { ModelAccess } from '../model-access.ts';
+import type { Effort } from '../../pipeline/config/configuration.ts';
 import type { SdkCallOptions, SdkModel } from '../sdk.ts';
 import type { ProviderVariables } from './variables.ts';
 
@@ -9,9 +9,7 @@ export type SdkProviderOptions = NonNullable<SdkCallOptions['providerOptions']>;
 /** How a provider's SDK client takes the parts of a request that differ between providers. */
 export interface RequestFormat {
   /** Returns the `providerOptions` of a request. Requests with the same `cacheKey` start with the same prefix. */
-  options(
-    settings: Pick<ModelAccess, 'effort' | 'contextTokens'> & { cacheKey?: string },
-  ): SdkProviderOptions | undefined;
+  options(settings: { effort?: Effort; contextTokens?: number; cacheKey?: string }): SdkProviderOptions | undefined;
   /** The `providerOptions` of a message that ends a cached prefix. Unset if the provider needs no marks. */
   cacheMark?: SdkProviderOptions;
   /** The `providerOptions` of the text that ends a shared prefix, if the provider caches the rest by itself. */
@@ -30,7 +28,11 @@ export interface RequestFormat {
 export interface Connection {
   baseURL: string;
   apiKey?: string;
-  /** The names of the environment variables, for error messages. */
+  /** The tokens that `createModel` has signed in with. A provider's error message may quote them. */
+  signInSecrets?: ReadonlySet<string>;
+  /** What this address charges, as a multiple of the built-in price. */
+  listPriceFactor?: number;
+  /** What an error message tells the user to check. These are usually the names of environment variables. */
   variables: { key: string; address: string };
   /**
    * Loads the provider's SDK package, and signs in if that takes a request. Only requests to the model use `fetch`.
@@ -39,9 +41,22 @@ export interface Connection {
   createModel(fetch: typeof globalThis.fetch): Promise<SdkModel>;
 }
 
+/** A place in the built-in price list: the list's name for a seller, and that seller's id for a model. */
+export interface PriceListing {
+  seller: string;
+  id: string;
+}
+
 export interface Provider {
   /** The environment variables whose values are secret. */
   secretVariables: string[];
+  /**
+   * The variables that give access to the provider's whole cloud. A repository's tests may need them too, so they are
+   * kept from commands only in a run that uses this provider.
+   */
+  cloudVariables?: string[];
+  /** Where to look for the model's built-in price, in order. */
+  priceListings(id: string): PriceListing[] | 'free';
   /**
    * Reads the environment, and throws a 'configuration' error if something is missing. It sends no request. The address
    * and the key are always passed to the SDK, so that the SDK does not read them from the process's environment.

@@ -14,6 +14,10 @@ export interface ProviderVariables {
   requiredKey(...names: [string, ...string[]]): string;
   /** Returns an http(s) address without a trailing slash. Throws if it is invalid, or unset with no `fallback`. */
   address(name: string, fallback?: string): string;
+  /** Like `address`, for a `value` that was made from the variable `name`. */
+  parseAddress(name: string, value: string): string;
+  /** Returns the first of the variables that is set. Throws unless its value can be a part of a URL, as a region can. */
+  name(...names: [string, ...string[]]): string | undefined;
   /** Returns a 'configuration' error. `problem` completes a sentence that starts with the model's name. */
   error(problem: string): SluiceError;
 }
@@ -39,13 +43,25 @@ export function providerVariables(modelName: string, env: Environment): Provider
   function address(name: string, fallback?: string): string {
     const value = read(name) ?? fallback;
     if (!value) throw error(`needs an address. Set ${name}.`);
+    return parseAddress(name, value);
+  }
+
+  function parseAddress(name: string, value: string): string {
     const url = URL.canParse(value) ? new URL(value) : undefined;
     if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search)
       throw error(`needs ${name} to be an http(s) address, with no password or query in it.`);
     return `${url.origin}${url.pathname.replace(/\/+$/, '')}`;
   }
 
-  return { read, firstSet, key, requiredKey, address, error };
+  function name(...names: [string, ...string[]]): string | undefined {
+    const variable = firstSet(...names);
+    const value = read(variable);
+    if (value && !/^(?:[\w.-]+:)?[\w-]+$/.test(value))
+      throw error(`needs ${variable} to be a name of letters, digits and hyphens.`);
+    return value;
+  }
+
+  return { read, firstSet, key, requiredKey, address, parseAddress, name, error };
 }
 
 /** Appends `version` to an address whose path has none. The version may be in the middle, as in /v1beta/openai. */

@@ -23,6 +23,8 @@ export interface BuildPlanOptions {
   params: Record<string, ParamValue>;
   /** A model or a tier to use instead of every tier. */
   model?: string;
+  /** The plan is only checked. A run may still name a model, so a retired model with no replacement is not an error. */
+  checkOnly?: boolean;
   /** The tier that the change was rated to need. */
   tier?: Tier;
   /** The changed files. A partition gets no more workers than there are files or directories to divide. */
@@ -42,6 +44,7 @@ export function buildPlan(options: BuildPlanOptions): Plan {
   const params = resolveParams(pipeline, given);
   const models = createModelResolver(configuration.models, model);
   const nodes = planNodes({ ...options, params, models });
+  if (!options.checkOnly) models.assertNotOnlyRetired();
 
   return omitUndefined({
     pipeline: pipeline.name,

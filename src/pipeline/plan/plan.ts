@@ -6,7 +6,17 @@ import type { Configuration, ParamValue, Tier } from '../config/configuration.ts
 import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import type { OUTPUT_CHECK_SCHEMA } from '../schema/pipeline.ts';
 
-export const MODEL_PROVIDERS = ['anthropic', 'openai', 'google', 'openai-compatible'] as const;
+export const MODEL_PROVIDERS = [
+  'anthropic',
+  'openai',
+  'google',
+  'openai-compatible',
+  'bedrock',
+  'vertex',
+  'azure',
+  'openrouter',
+  'ollama',
+] as const;
 export type ModelProvider = (typeof MODEL_PROVIDERS)[number];
 
 /** The model that was chosen for a node. */

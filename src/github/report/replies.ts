@@ -11,6 +11,7 @@ import { publishAll, withRetries } from '../client.ts';
 import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
 import { fetchCheckRuns, publishStatus } from './checks.ts';
 import { upsertComment } from './comments.ts';
+import { createMissingLabels } from './labels.ts';
 import { createReply, type ReplyClient } from './thread-replies.ts';
 
 /** The name of the configuration preview's check. It contains a space, so no pipeline can have the same name. */
@@ -83,6 +84,8 @@ export async function publishReply(client: PullRequestClient, reply: Reply, comm
       return publishVerdict(client, { conclusion: 'skipped', title, pipeline, commit: reply.head, text });
     }
     default:
+      // The help text offers the labels.
+      if (reply.kind === 'help') await createMissingLabels(client);
       if (commandId) await postReplyOnce(client, commandId, text);
   }
 }

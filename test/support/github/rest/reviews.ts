@@ -1,11 +1,11 @@
-import { unprocessable } from '../api-error.ts';
+import { orNotFound, unprocessable } from '../api-error.ts';
 import { readHunks } from '../git/diff.ts';
 import { gitText } from '../git/program.ts';
 import { serializeReview, serializeReviewComment } from '../serializers/pulls.ts';
 import { timestamp } from '../state/time.ts';
 import { checkBody, checkLength, integer, list, object, oneOf, text } from './body-schema.ts';
 import { findPull } from './pulls.ts';
-import { ok, page, route } from './route.ts';
+import { created, ok, page, route } from './route.ts';
 
 const STATES = { COMMENT: 'COMMENTED', REQUEST_CHANGES: 'CHANGES_REQUESTED', APPROVE: 'APPROVED' };
 const SIDE = oneOf('LEFT', 'RIGHT');
@@ -31,6 +31,14 @@ export const reviewRoutes = [
   route('GET ~/pulls/#number/comments', 'pull_requests', (call) => {
     const pull = findPull(call);
     return page(call, pull.reviewComments, (comment) => serializeReviewComment(pull, comment));
+  }),
+
+  route('POST ~/pulls/#number/comments/#id/replies', 'pull_requests', (call) => {
+    const pull = findPull(call);
+    const { body } = checkBody(object({ body: text() }, ['body']), call.body);
+    const first = orNotFound(pull.reviewComments.find(({ id }) => id === Number(call.params.id)));
+    if (first.in_reply_to_id) throw unprocessable('Replies to replies are not supported');
+    return created(serializeReviewComment(pull, pull.reply(call.token.actor, first, body)));
   }),
 ];
 

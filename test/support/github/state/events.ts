@@ -2,7 +2,7 @@
 import { nodeId, serializeRepo, serializeUser } from '../serializers/accounts.ts';
 import { serializeCheckRun, serializeCheckSuite, serializeHeadCommit } from '../serializers/checks.ts';
 import { serializeComment, serializeIssue, serializeLabel } from '../serializers/issues.ts';
-import { serializePull } from '../serializers/pulls.ts';
+import { serializeListedPull, serializePull, serializeReview, serializeReviewComment } from '../serializers/pulls.ts';
 
 function event(name, repo, sender, fields) {
   const { github, installation } = repo;
@@ -28,6 +28,20 @@ export const commentEvent = (issue, comment, sender, fields) =>
     issue: serializeIssue(issue),
     comment: serializeComment(issue, comment),
     ...fields,
+  });
+
+export const reviewEvent = (pull, review) =>
+  event('pull_request_review', pull.repo, review.author, {
+    action: 'submitted',
+    pull_request: serializeListedPull(pull),
+    review: { ...serializeReview(pull, review), state: review.state.toLowerCase() },
+  });
+
+export const reviewCommentEvent = (pull, comment) =>
+  event('pull_request_review_comment', pull.repo, comment.author, {
+    action: 'created',
+    pull_request: serializeListedPull(pull),
+    comment: serializeReviewComment(pull, comment),
   });
 
 export const checkRunEvent = (repo, check, sender, fields) =>

@@ -1,7 +1,7 @@
 import { makeCommit } from '../git/commits.ts';
 import { measureChange } from '../git/diff.ts';
 import { writeRef } from '../git/storage.ts';
-import { mergeGroupEvent, pullEvent } from './events.ts';
+import { mergeGroupEvent, pullEvent, reviewCommentEvent, reviewEvent } from './events.ts';
 import { Issue } from './issue.ts';
 import { timestamp } from './time.ts';
 
@@ -64,6 +64,19 @@ export class Pull extends Issue {
     const baseSha = this.repo.head(this.base);
     const branch = `gh-readonly-queue/${this.base}/pr-${this.number}-${baseSha}`;
     return mergeGroupEvent(this, user, { branch, baseSha, sha: this.#mergeInto(branch) });
+  }
+
+  /** Submits a review with no inline comments. `commit` is the commit that the reviewer's page showed. */
+  review(author, body, { commit = this.#head, at } = {}) {
+    const fields = { author, body, state: 'COMMENTED', commit_id: commit, submitted_at: timestamp(at), comments: [] };
+    this.reviews.push({ id: this.repo.github.nextId(), ...fields });
+    return reviewEvent(this, this.reviews.at(-1));
+  }
+
+  /** Starts a review thread on the first line of `path`, or replies to the comment `inReplyTo`. Returns the event. */
+  commentInThread(user, body, { path, inReplyTo, at } = {}) {
+    const comment = this.reply(user, inReplyTo ?? { path, line: 1, side: 'RIGHT', commit_id: this.#head }, body);
+    return reviewCommentEvent(this, Object.assign(comment, { created_at: timestamp(at) }));
   }
 
   /** Adds a reply to the thread of a review comment. */

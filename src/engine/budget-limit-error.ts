@@ -1,6 +1,13 @@
 import type { BudgetLimit } from './budget-limit.ts';
 import type { NodeResult } from './result.ts';
 
+/** Why a node waits for budget, and how far it has got. */
+export interface BudgetStop {
+  budgetLimit: BudgetLimit;
+  partial?: NodeResult;
+  estimatedRestUsd?: number;
+}
+
 /** Thrown by a node's meter. Nodes must let it pass, so that the engine makes the node wait instead of failing it. */
 export class BudgetLimitError extends Error {
   readonly budgetLimit: BudgetLimit;
@@ -13,4 +20,12 @@ export class BudgetLimitError extends Error {
     super(`The ${budgetLimit.name} budget limit is reached`);
     this.budgetLimit = budgetLimit;
   }
+}
+
+export function waitForBudget({
+  budgetLimit,
+  partial,
+  estimatedRestUsd,
+}: BudgetStop): { status: 'waiting' } & BudgetStop {
+  return { status: 'waiting', budgetLimit, partial, estimatedRestUsd };
 }

@@ -10,9 +10,21 @@ export interface BudgetLimit {
   needed: number;
 }
 
-/** Each approval raises a limit by 50%. */
-export function raisedLimit(limit: number, approvals: number): number {
-  return limit * 1.5 ** approvals;
+/** What a maintainer's approval did to one limit. */
+export interface LimitRaise {
+  budgetLimit: BudgetLimitName;
+  /** Set for a node's limit. */
+  node?: string;
+  by: string;
+  /** What was added to a cost limit. A raise without it makes the limit 50% higher. */
+  usd?: number;
+  /** How much more the whole approval lets the run spend. */
+  allowanceUsd?: number;
+}
+
+export function raisedLimit(limit: number, raises: number | readonly Pick<LimitRaise, 'usd'>[]): number {
+  if (typeof raises === 'number') return limit * 1.5 ** raises;
+  return raises.reduce((raised, { usd }) => (usd === undefined ? raised * 1.5 : raised + usd), limit);
 }
 
 /** Allows for rounding errors in sums of prices. A billionth of a dollar is far below the price of any token. */

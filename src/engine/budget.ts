@@ -9,7 +9,7 @@ import type { CostGates } from '../pipeline/config/configuration.ts';
 import { type BudgetLimit, exceedsLimit, raisedLimit } from './budget-limit.ts';
 import { BudgetLimitError } from './budget-limit-error.ts';
 import type { RunJournal } from './journal.ts';
-import { type NodeState, type Run, timesLimitRaised, workerOwnerId } from './run.ts';
+import { type NodeState, type Run, raisesOf, workerOwnerId } from './run.ts';
 import type { BudgetMeter, ModelSpend } from './spend.ts';
 
 /** This run's reservation under the limits that it shares with other runs. It is saved in the store. */
@@ -37,14 +37,14 @@ interface CallInFlight {
 }
 
 export function runCostLimit(run: Run, gates: CostGates): number {
-  return raisedLimit(gates.per_pipeline_limits.max_cost_usd, timesLimitRaised(run, 'run'));
+  return raisedLimit(gates.per_pipeline_limits.max_cost_usd, raisesOf(run, 'run'));
 }
 
-function nodeCostLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
+export function nodeCostLimit(run: Run, node: NodeState, { per_node_limits: limits }: CostGates): number {
   const keysByPriority = [node.id, workerOwnerId(node), node.writtenId ?? node.id, node.type];
   const key = keysByPriority.find((candidate) => Object.hasOwn(limits.overrides, candidate));
   const limit = key === undefined ? limits.default_max_usd : limits.overrides[key];
-  return raisedLimit(limit ?? Number.POSITIVE_INFINITY, timesLimitRaised(run, 'node', node.id));
+  return raisedLimit(limit ?? Number.POSITIVE_INFINITY, raisesOf(run, 'node', node.id));
 }
 
 /** Returns a function that creates the meter of a node. All meters of a run share one list of calls in flight. */
@@ -65,10 +65,16 @@ export function createRunBudget(
     return sum([...calls].filter((call) => !node || call.node === node).map((call) => call.worstUsd));
   }
 
-  /** Returns the node's limit or the run's limit, if `needed` does not fit under it. */
+  /** An early attempt may spend nothing, because its node runs again in its turn. */
+  function attemptCostLimit(node: NodeState): number {
+    return node.early ? 0 : nodeCostLimit(run, node, gates);
+  }
+
+  /** Returns the cooldown, the node's limit or the run's limit, if it does not allow `needed`. */
   function findExceededLimit(node: NodeState, needed: number): BudgetLimit | undefined {
+    if (needed > 0 && run.cooldown && run.cooldown.limit > Date.now()) return run.cooldown;
     const limits: BudgetLimit[] = [
-      { name: 'node', limit: nodeCostLimit(run, node, gates), used: node.costUsd + inFlightUsd(node), needed },
+      { name: 'node', limit: attemptCostLimit(node), used: node.costUsd + inFlightUsd(node), needed },
       { name: 'run', limit: runCostLimit(run, gates), used: run.costUsd + run.lostUsd + inFlightUsd(), needed },
     ];
     return limits.find(({ used, limit }) => exceedsLimit(used + needed, limit));
@@ -119,6 +125,11 @@ export function createRunBudget(
       return reserve(node, worstUsd, signal).finally(() => {
         queuedUsd -= worstUsd;
       });
+    },
+    remainingUsd() {
+      const forNode = attemptCostLimit(node) - node.costUsd;
+      const forRun = runCostLimit(run, gates) - run.costUsd - run.lostUsd;
+      return Math.max(0, Math.min(forNode, forRun, shared.remainingUsd()));
     },
   });
 }

@@ -2,7 +2,8 @@
 // to the journal, and the store and the reporters follow them. Events are stored, so a change to a type in this file
 // is a change to the stored format.
 import type { Plan } from '../pipeline/plan/plan.ts';
-import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
+import type { BudgetLimit, LimitRaise } from './budget-limit.ts';
+import type { BudgetStop } from './budget-limit-error.ts';
 import type { PreviousFinding } from './findings/previous.ts';
 import type { Gate, RejectionKind } from './gate.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
@@ -27,6 +28,8 @@ export interface RunStartedEvent {
   by?: string;
   /** The expected cost in USD, by node id. */
   estimate: Record<string, number>;
+  /** The most that one model call is expected to reserve, in USD, by node id. */
+  largestCalls?: Record<string, number>;
   /** How demanding the change was rated to be, which selected the tier of the models. Unset if no node has a model. */
   routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
   /** The findings that were already reported on the pull request when the run started. */
@@ -46,7 +49,7 @@ export type Decision =
   | { type: 'gate_approved'; node: string; by: string; digest: string }
   | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
   | { type: 'gate_expired'; node: string; digest: string }
-  | { type: 'budget_limit_raised'; budgetLimit: BudgetLimitName; node?: string; by: string }
+  | ({ type: 'budget_limit_raised' } & LimitRaise)
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
   | ({ type: 'run_stopped' } & RunStop)
@@ -59,13 +62,18 @@ export type RunEventData =
   | Decision
   /** A job starts or resumes the run. Nodes that an earlier job left running start again. */
   | { type: 'job_started'; lostUsd: number }
-  | { type: 'node_started'; node: string; attempt: number }
+  /** An `early` attempt runs before the node's turn. See early-checks.ts. */
+  | { type: 'node_started'; node: string; attempt: number; early?: boolean }
   | { type: 'node_progressed'; node: string; progress: NodeProgress }
+  /** An early attempt has ended. Its status is `pending` if it could do only a part of the node's work, or none. */
+  | { type: 'node_progressed'; node: string; status: 'pending' | NodeResult['status']; result?: NodeResult }
   | { type: 'spent'; node: string; spend: ModelSpend }
   /** The node starts to wait for a person's decision. */
   | { type: 'gate_opened'; node: string; gate: Gate }
-  /** The node waits for the limit to be raised. Without a node, the limit keeps the whole run from starting. */
-  | { type: 'budget_limit_reached'; node?: string; budgetLimit: BudgetLimit }
+  /** The node waits for the limit to be raised. */
+  | ({ type: 'budget_limit_reached'; node: string } & BudgetStop)
+  /** The limit keeps the whole run from starting or, with `callsOnly`, keeps its nodes from calling a model. */
+  | { type: 'budget_limit_reached'; node?: undefined; budgetLimit: BudgetLimit; callsOnly?: boolean }
   /** Saved before a push, so that after a crash the next job knows that the push may have happened. */
   | { type: 'push_started'; node: string; tree: string }
   | { type: 'node_ended'; node: string; result: NodeResult }

@@ -22,7 +22,7 @@ function hasSuccessfulFallback(run: Run, node: NodeState): boolean {
 /** Whether the node's failure cancels other branches. For a node with fallbacks, only their failure does that. */
 export function failureStopsRun(run: Run, node: NodeState): boolean {
   const stops = node.onFailure === 'stop' || node.stages?.some(({ stopsOthers }) => stopsOthers) === true;
-  return stops && run.graph.fallbacks(node.id).length === 0 && hasUnrecoveredFailure(run, node);
+  return stops && !node.early && run.graph.fallbacks(node.id).length === 0 && hasUnrecoveredFailure(run, node);
 }
 
 /** Whether a failure that stops the run cancels `node`. Only a failed check can cancel another check. */
@@ -34,7 +34,7 @@ export function isStoppedBy(node: NodeState, failed: NodeState): boolean {
 }
 
 /** Whether `node` still runs after `failed` has failed. */
-function runsDespite(node: NodeState, failed: NodeState): boolean {
+export function runsDespite(node: NodeState, failed: NodeState): boolean {
   if (node.checkKind === 'tests' && failed.checkKind === 'review') return true;
   // A fix may still be made, approved and pushed, but later checks do not run.
   if (failed.result?.allowsFix) return node.role !== 'check' || node.waitsForApproval === true;
@@ -60,7 +60,7 @@ export function resultIfNotRunnable(run: Run, node: NodeState): NodeResult | und
   return undefined;
 }
 
-function neverRan(node: NodeState): boolean {
+export function neverRan(node: NodeState): boolean {
   return node.status === 'blocked' || node.status === 'cancelled';
 }
 

@@ -6,7 +6,8 @@ import type { RunEvent } from './events.ts';
 import { isGateApproved } from './gate.ts';
 import { getNode, type NodeState, type Run } from './run.ts';
 
-const CLEARED_ON_RESET = { result: undefined, progress: undefined, gate: undefined, budgetLimit: undefined };
+const NOT_WAITING = { budgetLimit: undefined, estimatedRestUsd: undefined, early: undefined };
+const CLEARED_ON_RESET = { ...NOT_WAITING, result: undefined, progress: undefined, gate: undefined };
 
 export function replayEvents(events: readonly RunEvent[]): Run {
   const [first, ...rest] = events;
@@ -52,11 +53,13 @@ export function applyEvent(run: Run, event: RunEvent): void {
       const node = getNode(run, event.node);
       node.status = 'running';
       node.attempt = event.attempt;
+      node.early = event.early;
       node.startedAt ??= event.at;
       break;
     }
     case 'node_progressed':
-      getNode(run, event.node).progress = event.progress;
+      if ('progress' in event) getNode(run, event.node).progress = event.progress;
+      else stopNode(event.node, { status: event.status, result: event.result });
       break;
     case 'spent': {
       const node = getNode(run, event.node);
@@ -68,7 +71,7 @@ export function applyEvent(run: Run, event: RunEvent): void {
       break;
     }
     case 'node_ended':
-      stopNode(event.node, { status: event.result.status, result: event.result, budgetLimit: undefined });
+      stopNode(event.node, { ...NOT_WAITING, status: event.result.status, result: event.result });
       break;
     case 'gate_opened':
       stopNode(event.node, { status: 'waiting', gate: { ...event.gate, openedAt: event.at, approvals: [] } });
@@ -79,13 +82,20 @@ export function applyEvent(run: Run, event: RunEvent): void {
       applyGateEvent(getNode(run, event.node), event);
       break;
     case 'budget_limit_reached':
-      if (event.node === undefined) run.blockingLimit = event.budgetLimit;
-      else stopNode(event.node, { status: 'waiting', budgetLimit: event.budgetLimit });
+      if (event.node === undefined) {
+        run[event.callsOnly ? 'cooldown' : 'blockingLimit'] = event.budgetLimit;
+      } else {
+        const { budgetLimit, estimatedRestUsd, partial = getNode(run, event.node).result } = event;
+        stopNode(event.node, { status: 'waiting', budgetLimit, estimatedRestUsd, result: partial });
+      }
       break;
-    case 'budget_limit_raised':
-      run.limitRaises.push({ budgetLimit: event.budgetLimit, node: event.node, by: event.by });
+    case 'budget_limit_raised': {
+      const { type: _type, at: _at, ...raise } = event;
+      run.limitRaises.push(raise);
+      if (raise.budgetLimit === 'cooldown') run.cooldown = undefined;
       requeueBudgetWaits(run);
       break;
+    }
     case 'nodes_reset':
       for (const id of run.graph.downstream(event.nodes)) stopNode(id, { status: 'pending', ...CLEARED_ON_RESET });
       if (event.feedback) for (const id of event.nodes) getNode(run, id).feedback.push(event.feedback);
@@ -138,12 +148,14 @@ function applyGateEvent(node: NodeState, event: Extract<RunEvent, { digest: stri
   if (isGateApproved(gate) || gate.rejection || gate.expired) requeue(node);
 }
 
-/** Lets the run, and every node that waits at a budget limit, ask the budget again. */
+/** Lets the run and every waiting node ask the budget again. An incomplete early attempt may then be repeated too. */
 function requeueBudgetWaits(run: Run): void {
   run.blockingLimit = undefined;
-  for (const node of run.nodes.values()) if (node.budgetLimit) requeue(node);
+  for (const node of run.nodes.values()) {
+    if (node.budgetLimit || (node.early && node.status === 'pending')) requeue(node);
+  }
 }
 
 function requeue(node: NodeState): void {
-  Object.assign(node, { status: 'pending', startedAt: undefined, budgetLimit: undefined });
+  Object.assign(node, { ...NOT_WAITING, status: 'pending', startedAt: undefined });
 }

@@ -5,13 +5,16 @@ import { LONGEST_TIMER_MS } from '../async.ts';
 import { type ErrorKind, SluiceError, toFailure } from '../errors.ts';
 import { debug, debugError } from '../log.ts';
 import type { RetryPolicy } from '../pipeline/plan/plan.ts';
-import { BudgetLimitError } from './budget-limit-error.ts';
+import { BudgetLimitError, type BudgetStop, waitForBudget } from './budget-limit-error.ts';
 import type { RunJournal } from './journal.ts';
 import { failedResult, isUnrelatedFailure, type NodeOutcome } from './result.ts';
 import type { NodeState } from './run.ts';
 
+/** How an attempt ends. A node that waits for budget also says how far it has got. */
+export type NodeAttemptOutcome = Exclude<NodeOutcome, { budgetLimit: object }> | ({ status: 'waiting' } & BudgetStop);
+
 /** Makes one attempt at a node. It must end soon after `signal` aborts, and must leave no process running. */
-export type NodeExecutor = (node: NodeState, signal: AbortSignal) => Promise<NodeOutcome>;
+export type NodeExecutor = (node: NodeState, signal: AbortSignal) => Promise<NodeAttemptOutcome>;
 
 /** Whether another attempt would fail in the same way. */
 export function isPermanentErrorKind(kind: ErrorKind | undefined): boolean {
@@ -27,11 +30,16 @@ export function backoffMs(retry: RetryPolicy, failures: number): number {
 /** Returns the outcome of the node's last attempt. It never rejects. */
 export async function runWithRetries(
   node: NodeState,
-  { journal, execute, signal }: { journal: RunJournal; execute: NodeExecutor; signal: AbortSignal },
-): Promise<NodeOutcome> {
+  {
+    journal,
+    execute,
+    signal,
+    early,
+  }: { journal: RunJournal; execute: NodeExecutor; signal: AbortSignal; early?: true },
+): Promise<NodeAttemptOutcome> {
   for (let attempt = 1; ; attempt++) {
-    debug('decision', `Starting node ${node.id}`, { type: node.type, attempt });
-    journal.append({ type: 'node_started', node: node.id, attempt });
+    debug('decision', `Starting node ${node.id}`, { type: node.type, attempt, early });
+    journal.append({ type: 'node_started', node: node.id, attempt, early });
     const outcome = await attemptOnce(node, execute, signal);
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
 
@@ -45,12 +53,16 @@ export async function runWithRetries(
   }
 }
 
-async function attemptOnce(node: NodeState, execute: NodeExecutor, outerSignal: AbortSignal): Promise<NodeOutcome> {
+async function attemptOnce(
+  node: NodeState,
+  execute: NodeExecutor,
+  outerSignal: AbortSignal,
+): Promise<NodeAttemptOutcome> {
   const { signal, release } = withTimeout(outerSignal, node.timeoutMs);
   try {
     return await execute(node, signal);
   } catch (error) {
-    if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
+    if (error instanceof BudgetLimitError) return waitForBudget(error);
     if (!signal.aborted) debugError(`running node ${node.id}`, error);
     return failedResult(toFailure(signal.aborted ? signal.reason : error));
   } finally {

@@ -3,7 +3,7 @@
 import { SluiceError } from '../errors.ts';
 import type { NodeGraph } from '../pipeline/graph.ts';
 import type { PlanNode } from '../pipeline/plan/plan.ts';
-import type { BudgetLimit, BudgetLimitName } from './budget-limit.ts';
+import type { BudgetLimit, BudgetLimitName, LimitRaise } from './budget-limit.ts';
 import type { RunStartedEvent, RunStatus, RunStop } from './events.ts';
 import type { GateState } from './gate.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
@@ -23,11 +23,16 @@ export interface NodeState extends PlanNode {
   usage: TokenUsage;
   /** Part of the cost is an assumed worst case, because the provider reported no usage. */
   costAssumed: boolean;
+  /** If the node has not ended, this is what it has so far: its work before a budget stop, or its early result. */
   result?: NodeResult;
+  /** The node's latest attempt was before its turn (early-checks.ts). Whatever its status, it has not ended. */
+  early?: boolean;
   progress?: NodeProgress;
   gate?: GateState;
   /** The limit that the node is waiting at. */
   budgetLimit?: BudgetLimit;
+  /** What the waiting node expects the rest of its work to cost. */
+  estimatedRestUsd?: number;
   /** One entry for each time that a later node or a person made this node run again. */
   feedback: NodeFeedback[];
 }
@@ -44,9 +49,11 @@ export interface Run extends Omit<RunStartedEvent, 'type'> {
   costUsd: number;
   /** The money that crashed jobs had reserved. It may have been spent, so it counts against every limit. */
   lostUsd: number;
-  limitRaises: { budgetLimit: BudgetLimitName; node?: string; by: string }[];
+  limitRaises: LimitRaise[];
   /** The budget limit that keeps the run from starting. */
   blockingLimit?: BudgetLimit;
+  /** The cooldown in which the run started. Its nodes run, but may not pay for a model call until it ends. */
+  cooldown?: BudgetLimit;
   pausedBy?: string;
   stop?: RunStop;
   timedOut: boolean;
@@ -74,8 +81,8 @@ export function workerOwnerId({ id, worker }: PlanNode): string {
   return worker && worker.count > 1 ? id.replace(/\.\d+$/, '') : id;
 }
 
-export function hasEnded(node: NodeState): boolean {
-  return node.result !== undefined;
+export function hasEnded({ status, early }: NodeState): boolean {
+  return !early && status !== 'pending' && status !== 'running' && status !== 'waiting';
 }
 
 export function isFinalStatus(status: RunStatus): boolean {
@@ -94,6 +101,6 @@ export function reachedLimits(run: Run): { budgetLimit: BudgetLimit; node?: stri
   return listNodes(run).flatMap(({ id, budgetLimit }) => (budgetLimit ? [{ budgetLimit, node: id }] : []));
 }
 
-export function timesLimitRaised(run: Run, budgetLimit: BudgetLimitName, node?: string): number {
-  return run.limitRaises.filter((raise) => raise.budgetLimit === budgetLimit && raise.node === node).length;
+export function raisesOf(run: Run, budgetLimit: BudgetLimitName, node?: string): LimitRaise[] {
+  return run.limitRaises.filter((raise) => raise.budgetLimit === budgetLimit && raise.node === node);
 }

@@ -4,14 +4,17 @@
 // - It ends the node without running it, because of an earlier failure (failure-rules.ts) or because the run stopped.
 // - It defers the node, because its stage or its group of workers is at `max_parallel`.
 // - It runs the node (retries.ts), and appends the outcome to the journal.
+// If nothing is ready because a node waits for budget, free checks run before their turn (early-checks.ts).
 import { LONGEST_TIMER_MS } from '../async.ts';
 import { debug } from '../log.ts';
+import { findEarlyChecks } from './early-checks.ts';
 import type { RunEvent } from './events.ts';
 import { failureStopsRun, isStoppedBy, resultIfNotRunnable } from './failure-rules.ts';
 import type { RunJournal } from './journal.ts';
 import { applyLoopRule } from './loops.ts';
-import type { NodeOutcome, NodeResult } from './result.ts';
-import { type NodeExecutor, runWithRetries } from './retries.ts';
+import { earlyAttemptEnd, withResultSoFar } from './partial-results.ts';
+import type { NodeResult } from './result.ts';
+import { type NodeAttemptOutcome, type NodeExecutor, runWithRetries } from './retries.ts';
 import { getNode, hasEnded, listNodes, type NodeState, workerOwnerId } from './run.ts';
 import { settledStatus } from './verdict.ts';
 
@@ -53,14 +56,25 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
       const isSuspended = (run.pausedBy || run.blockingLimit) && !run.stop;
       if (isSuspended || running.size >= run.plan.maxParallel) break;
       const node = ready.shift();
-      if (!node) break;
-      if (node.status !== 'pending' || running.has(node.id)) continue;
+      if (!node) {
+        startEarlyChecks();
+        break;
+      }
+      if ((node.status !== 'pending' && !node.early) || running.has(node.id)) continue;
       const result = resultIfNotRunnable(run, node) ?? resultIfCancelled(node);
       if (result) endNode(node, result);
       else if (isAtParallelLimit(node, [...running.keys()])) deferred.push(node);
       else void runNode(node);
     }
     if (running.size === 0) finish();
+  }
+
+  function startEarlyChecks(): void {
+    for (const id of running.keys()) if (!getNode(run, id).early) return;
+    for (const node of findEarlyChecks(run)) {
+      const isFull = running.size >= run.plan.maxParallel || isAtParallelLimit(node, [...running.keys()]);
+      if (!isFull && !running.has(node.id) && !resultIfCancelled(node)) void runNode(node, true);
+    }
   }
 
   /** Recomputes the queue from the state of the run, and cancels the nodes that may no longer run. */
@@ -89,22 +103,27 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
     return failure && cancelledResult(`Stopped because ${failure.id} failed`);
   }
 
-  async function runNode(node: NodeState): Promise<void> {
+  async function runNode(node: NodeState, early?: true): Promise<void> {
     const controller = new AbortController();
     running.set(node.id, controller);
-    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal });
+    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal, early });
     running.delete(node.id);
     ready.push(...deferred.splice(0));
-    recordOutcome(node, 'summary' in outcome ? applyLoopRule(run, node, outcome) : outcome, controller.signal.aborted);
+    const mayLoop = 'summary' in outcome && !early;
+    recordOutcome(node, mayLoop ? applyLoopRule(run, node, outcome) : outcome, controller.signal.aborted);
     startReadyNodes();
   }
 
-  function recordOutcome(node: NodeState, outcome: NodeOutcome, wasAborted: boolean): void {
+  function recordOutcome(node: NodeState, outcome: NodeAttemptOutcome, wasAborted: boolean): void {
     if (node.status !== 'running') {
       debug('decision', `Ignored the outcome of node ${node.id}, because the node was reset while it ran`);
       needsRebuild = true;
     } else if (wasAborted && outcome.status !== 'success') {
       if (!signal?.aborted) endNode(node, resultIfCancelled(node) ?? cancelledResult('Stopped'));
+    } else if (node.early) {
+      journal.append({ type: 'node_progressed', node: node.id, ...earlyAttemptEnd(node, outcome) });
+      // The node's turn may have come while it ran.
+      needsRebuild = true;
     } else if (outcome.status === 'rewind') {
       debug('decision', `Node ${node.id} asked for earlier nodes to run again`, { nodes: outcome.to });
       journal.append({ type: 'nodes_reset', nodes: outcome.to, feedback: { from: node.id, text: outcome.feedback } });
@@ -117,13 +136,14 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
       });
       journal.append({ type: 'gate_opened', node: node.id, gate: outcome.gate });
     } else {
-      journal.append({ type: 'budget_limit_reached', node: node.id, budgetLimit: outcome.budgetLimit });
+      const { status: _status, ...stop } = outcome;
+      journal.append({ type: 'budget_limit_reached', node: node.id, ...stop });
     }
   }
 
   function endNode(node: NodeState, result: NodeResult): void {
     debug('decision', `Node ${node.id} ended`, { status: result.status, summary: result.summary });
-    journal.append({ type: 'node_ended', node: node.id, result });
+    journal.append({ type: 'node_ended', node: node.id, result: withResultSoFar(node, result) });
     if (failureStopsRun(run, node)) needsRebuild = true;
     for (const child of run.graph.children(node.id)) {
       const remaining = (unfinishedParents.get(child) ?? 0) - 1;

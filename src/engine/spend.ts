@@ -23,4 +23,9 @@ export interface BudgetMeter {
    * `BudgetLimitError` if the amount does not fit. Call the returned function exactly once, even if the call fails.
    */
   reserve(worstUsd: number): Promise<(spend: ModelSpend) => void>;
+  /**
+   * What the tightest limit still allows. Calls in flight count only once they have ended, and the limits that other
+   * jobs share are as this job last read them. Use it to plan work. Only `reserve` guarantees that a call fits.
+   */
+  remainingUsd(): number;
 }

@@ -46,9 +46,13 @@ export function finalVerdict(run: Run): Verdict {
   return verdictOnCommit(run, findPushedCommit(run));
 }
 
-/** Whether there is no verdict yet, because a check has not ended or the run waits at a budget limit. */
+/**
+ * Whether there is no verdict yet, because a check has not ended or the run waits at a budget limit. A run that waits
+ * for budget has a verdict if what it has found so far already fails the commit.
+ */
 export function isVerdictPending(run: Run): boolean {
-  return reachedLimits(run).length > 0 || listNodes(run).some((node) => node.role === 'check' && !hasEnded(node));
+  if (reachedLimits(run).length > 0) return finalVerdict(run).outcome !== 'failed';
+  return listNodes(run).some((node) => node.role === 'check' && !hasEnded(node));
 }
 
 /** Returns the status of a run in which no node is running. */

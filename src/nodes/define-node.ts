@@ -20,6 +20,8 @@ export interface NodeType<Config = NodeConfig, Context = FullNodeContext> extend
    * Whether the model reads the whole repository. The cost estimate then uses the repository's size, not the change's.
    */
   readsEverything?(config: Config): boolean;
+  /** If this returns false, the check ignores the pull request's own commit, so it cannot run early. */
+  checksHead?(config: Config): boolean;
   run(context: Context): Promise<NodeOutcome | EditResult>;
 }
 

@@ -12,6 +12,7 @@ import {
   type Verdict,
 } from '../engine/verdict.ts';
 import { shortCommit } from '../text/format.ts';
+import { reviewProgress } from './budget-text.ts';
 import { verdictTitle } from './verdict-text.ts';
 
 /** The conclusions of a GitHub check run that Sluice uses. */
@@ -48,6 +49,7 @@ export function headCheckSummary(run: Run): RunCheckSummary {
     return { conclusion: 'action_required', title: reachedLimits(run).length > 0 ? BUDGET_TITLE : APPROVAL_TITLE };
   }
   const pushed = findPushedCommit(run);
+  if (reachedLimits(run).length > 0) return summarizeVerdict(run, headVerdict(run), BUDGET_TITLE.toLowerCase());
   const fixNote = waitingGates(run).length > 0 ? 'fix ready' : pushed && `fix pushed as ${shortCommit(pushed.commit)}`;
   return summarizeVerdict(run, headVerdict(run), fixNote);
 }
@@ -100,10 +102,11 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
   }
 }
 
-export function nodeSummary({ status, result, attempt, budgetLimit, gate }: NodeState): string {
-  if (result) return result.summary;
+export function nodeSummary(node: NodeState): string {
+  const { status, result, attempt, budgetLimit, gate } = node;
   if (status === 'running') return attempt > 1 ? `Running, attempt ${attempt}` : 'Running';
-  if (budgetLimit) return BUDGET_TITLE;
+  if (budgetLimit) return [BUDGET_TITLE, reviewProgress(node)?.text].filter(Boolean).join('. ');
+  if (result && status !== 'pending') return result.summary;
   if (status !== 'waiting' || !gate) return '';
   const { approvals, requiredApprovals } = gate;
   return requiredApprovals > 1 ? `${APPROVAL_TITLE} (${approvals.length} of ${requiredApprovals})` : APPROVAL_TITLE;

@@ -2,8 +2,10 @@
 
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
-import { findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
-import { abbreviateList, shortCommit } from '../text/format.ts';
+import { collectFindings, findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
+import { abbreviateList, pluralize, shortCommit } from '../text/format.ts';
+import { budgetStopTitle, describeBudgetRequest } from './budget-text.ts';
+import type { RunCheckSummary } from './check-summary.ts';
 import { type CheckSummary, finalCheckSummary, isDeclinedOffer, isOfferingFix } from './check-summary.ts';
 import { reportedPatch } from './run-details.ts';
 import { missingTestsNote } from './verdict-text.ts';
@@ -19,11 +21,25 @@ interface Headline extends CheckSummary {
 
 export function buildHeadline(run: Run, details: DetailsPosition): Headline {
   const { conclusion, title, decided } = finalCheckSummary(run);
+  const budgetTitle = run.status === 'waiting' ? budgetStopTitle(run) : undefined;
+  if (budgetTitle) return budgetHeadline(run, budgetTitle, { conclusion, title, decided });
   const note = decided && missingTestsNote(decided.verdict);
   const outcome = decided?.verdict.outcome;
   const step = stepForUnfinishedRun(run, details) ?? stepForFinishedRun(run, details, outcome);
   const nextStep = [note, step].filter(Boolean).join(' ') || 'No action is needed.';
   return { conclusion, outcome, title: decided?.title ?? title, nextStep };
+}
+
+/** A run that waits for budget has a verdict only if the commit has already failed. That verdict comes first. */
+function budgetHeadline(run: Run, title: string, { conclusion, decided }: RunCheckSummary): Headline {
+  const approve = commandText(run, 'approve budget');
+  const inCooldown = reachedLimits(run).some(({ budgetLimit }) => budgetLimit.name === 'cooldown');
+  const cooldown = `Approve to skip the cooldown, or use \`${commandText(run, 'resume')}\` if it has already ended.`;
+  const request = `${describeBudgetRequest(run, approve)}${inCooldown ? ` ${cooldown}` : ''}`;
+  if (decided) return { conclusion, outcome: 'failed', title: decided.title, nextStep: `${title}. ${request}` };
+  const problems = collectFindings(listNodes(run)).length;
+  const soFar = problems > 0 ? `${pluralize(problems, 'problem')} so far. ` : '';
+  return { conclusion, title, nextStep: soFar + request };
 }
 
 /** Returns " --gate ID" if another waiting gate has the same digest, and otherwise an empty string. */
@@ -48,17 +64,13 @@ function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | unde
   if (run.status === 'running') return `${use('stop')} to stop it.`;
   if (run.stop?.status === 'superseded') return 'Any approval for this run no longer applies.';
   if (run.stop || run.status === 'paused') return `${use('resume')} to continue.`;
-  if (run.blockingLimit?.name === 'cooldown') {
-    return `${use('approve budget')} to skip the cooldown. ${use('resume')} if it has already ended.`;
-  }
-  if (reachedLimits(run).length > 0) return `${use('approve budget')} to raise the limit by half.`;
 
   const [node, ...others] = waitingGates(run);
   if (!node) return undefined;
   if (others.length > 0) return `Several gates are waiting. The command that approves each one is ${details}.`;
   const approve = `Use \`${approveCommandText(run, node)}\``;
   if (!isOfferingFix(node)) return `${approve} to continue.`;
-  if (isLocalSubject(run.subject)) return `A fix is ready. ${approve} to commit it to a separate branch.`;
+  if (isLocalSubject(run.subject)) return `A fix is ready. ${approve} to commit it to \`sluice/fix/${run.subject.branch}\`.`;
   return `A fix is ready. ${approve} to ${run.subject.onDefaultBranch ? 'open a pull request with it' : 'push it'}.`;
 }
 
@@ -82,11 +94,12 @@ function stepForFinishedRun(run: Run, details: DetailsPosition, outcome?: Verdic
   if (outcome === 'unchecked') {
     return `This does not mean that the change is wrong. Once the cause ${details} is fixed, use ${retry}, or \`${commandText(run, 'run')}\` if fixing it took a new commit.`;
   }
+  const delivered = isLocalSubject(run.subject) ? 'committed' : 'pushed';
   const failedIds = retryable.filter(({ role }) => role !== 'check').map(({ id }) => id);
   if (failedIds.length > 0)
-    return `No fix was pushed, because ${abbreviateList(failedIds)} failed. Use ${retry} to try again.`;
+    return `No fix was ${delivered}, because ${abbreviateList(failedIds)} failed. Use ${retry} to try again.`;
   const declined = nodes.find(isDeclinedOffer);
-  if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was pushed.`;
+  if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was ${delivered}.`;
   const hasSuggestion = reportedPatch(run) || nodes.some((node) => node.result?.offer);
   return hasSuggestion ? `A fix is offered ${details}, for you to apply.` : undefined;
 }

@@ -3,8 +3,14 @@
 
 import { sum } from '../collections.ts';
 import { runCostLimit } from '../engine/budget.ts';
-import { type BudgetLimit, type BudgetLimitName, exceedsLimit, raisedLimit } from '../engine/budget-limit.ts';
-import { hasEnded, listNodes, type Run, timesLimitRaised } from '../engine/run.ts';
+import {
+  type BudgetLimit,
+  type BudgetLimitName,
+  exceedsLimit,
+  type LimitRaise,
+  raisedLimit,
+} from '../engine/budget-limit.ts';
+import { hasEnded, listNodes, type Run, raisesOf } from '../engine/run.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
 import type { Ledger, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
@@ -25,13 +31,19 @@ export function totalSpent(record: SubjectRecord): number {
 /** A configured limit, after the raises that maintainers have approved. */
 function currentLimit({ ledger, record }: StoredState, name: BudgetLimitName, configured: number): number {
   const hourly = ledger.raises.filter((raise) => raise.budgetLimit === name && raise.at > Date.now() - HOUR_MS);
-  return raisedLimit(configured, (record.raises[name] ?? 0) + hourly.length);
+  const addedUsd = name === 'pull_request' ? (record.raises.pull_request_usd ?? 0) : 0;
+  return raisedLimit(raisedLimit(configured, record.raises[name] ?? 0), hourly) + addedUsd;
 }
 
 /** A raise of a pull request's limit lasts as long as the pull request. A raise of an hourly limit lasts an hour. */
-export function recordRaise({ ledger, record }: StoredState, name: BudgetLimitName): void {
-  if (name === 'pull_request' || name === 'pull_request_runs') record.raises[name] = (record.raises[name] ?? 0) + 1;
-  if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ budgetLimit: name, at: Date.now() });
+export function recordRaise(
+  { ledger, record: { raises } }: StoredState,
+  raise: BudgetLimitName | Omit<LimitRaise, 'by'>,
+): void {
+  const { budgetLimit: name, usd = undefined } = typeof raise === 'string' ? { budgetLimit: raise } : raise;
+  if (name === 'pull_request' && usd !== undefined) raises.pull_request_usd = (raises.pull_request_usd ?? 0) + usd;
+  else if (name === 'pull_request' || name === 'pull_request_runs') raises[name] = (raises[name] ?? 0) + 1;
+  if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ budgetLimit: name, at: Date.now(), usd });
 }
 
 export function dropExpiredHourlyEntries(ledger: Ledger): void {
@@ -42,7 +54,7 @@ export function dropExpiredHourlyEntries(ledger: Ledger): void {
 }
 
 /** The shared limits on spending, without the reservation of the job whose lease has `ownToken`. */
-export function sharedLimits(state: StoredState, gates: CostGates, ownToken: string): SharedLimit[] {
+export function sharedLimits(state: StoredState, gates: CostGates, ownToken?: string): SharedLimit[] {
   const now = Date.now();
   const otherLeases = state.record.runs.flatMap(({ lease }) => (lease && lease.token !== ownToken ? [lease] : []));
   const charges = state.ledger.charges.filter(({ until }) => until > now - HOUR_MS);
@@ -97,17 +109,26 @@ export function mayStillSpend(run: Run): boolean {
   );
 }
 
-/** Counts a new run towards the limits on runs, once. If a limit keeps the run from starting, returns that instead. */
-export function admitRun(state: StoredState, stored: StoredRun, run: Run, gates: CostGates): BudgetLimit | undefined {
+/**
+ * Counts a new run towards the limits on runs, once. If such a limit keeps the run from starting, returns that instead.
+ * A cooldown lets the run start, and is returned with `callsOnly`.
+ */
+export function admitRun(
+  state: StoredState,
+  stored: StoredRun,
+  run: Run,
+  gates: CostGates,
+): { budgetLimit: BudgetLimit; callsOnly?: boolean } | undefined {
   if (stored.admitted || run.stop) return undefined;
-  const blocking = reachedStartLimits(state, run, gates).find(({ name }) => timesLimitRaised(run, name) === 0);
-  if (blocking) return blocking;
+  const budgetLimit = reachedStartLimits(state, run, gates).find(({ name }) => raisesOf(run, name).length === 0);
+  if (budgetLimit && budgetLimit.name !== 'cooldown') return { budgetLimit };
   stored.admitted = true;
   state.ledger.starts.push(Date.now());
-  return undefined;
+  return budgetLimit && { budgetLimit, callsOnly: true };
 }
 
-function reachedStartLimits(state: StoredState, run: Run, gates: CostGates): BudgetLimit[] {
+/** The cooldown comes last. */
+export function reachedStartLimits(state: StoredState, run: Run, gates: CostGates): BudgetLimit[] {
   const { ledger, record } = state;
   const reached: BudgetLimit[] = [];
   const checkCount = (name: BudgetLimitName, configured: number | undefined, used: number): void => {

@@ -81,8 +81,8 @@ export function claimRun({ platform, config }: JobContext, state: StoredState, s
   journal.append({ type: 'job_started', lostUsd });
   for (const decision of stored.inbox.splice(0)) journal.append(decision);
   // A run that a limit has blocked stays blocked until a maintainer raises the limit or resumes the run.
-  const budgetLimit = run.blockingLimit ? undefined : admitRun(state, stored, run, limits);
-  if (budgetLimit) journal.append({ type: 'budget_limit_reached', budgetLimit });
+  const reached = run.blockingLimit ? undefined : admitRun(state, stored, run, limits);
+  if (reached) journal.append({ type: 'budget_limit_reached', ...reached });
   stored.unpublished = undefined;
   saveProgress(state, stored, journal);
 
@@ -108,7 +108,10 @@ export function saveProgress({ ledger }: StoredState, stored: StoredRun, { run, 
   updateVersionRecord(ledger, run, { before: stored.summary, now: summary });
   stored.summary = summary;
   stored.events = [...events];
-  const breach = events.findLast((event) => event.type === 'budget_limit_reached' && event.node !== undefined);
+  const breach = events.findLast(
+    (event) =>
+      event.type === 'budget_limit_reached' && event.node !== undefined && event.budgetLimit.name !== 'cooldown',
+  );
   if (breach) ledger.breachedAt = Math.max(ledger.breachedAt ?? 0, breach.at);
 }
 

@@ -21,6 +21,7 @@ export const testRunner = defineNode({
   checkKind: 'tests',
   traits: ['pass-or-fail', 'safeguard'],
   role: () => 'check',
+  checksHead: (config) => config.test_head,
   keys: {
     test_command: shellKey('auto', "`auto` runs each affected project's configured or detected tests."),
     env_vars: envVarsKey('Environment variables for the build and the tests.'),

@@ -6,7 +6,7 @@ import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } fr
 import { findPushedCommit } from '../../engine/verdict.ts';
 import type { StoredRun } from '../../store/record.ts';
 import { shortCommit } from '../../text/format.ts';
-import { COMMENT_TIME_SLACK_MS, type CommandRefusal, type IntentOf } from '../intent.ts';
+import { COMMENT_TIME_SLACK_MS, type CommandRefusal, type IntentOf, type Requester } from '../intent.ts';
 
 /** A run that a command may act on. `run` includes the decisions that are still in its inbox. */
 export interface TargetRun {
@@ -19,11 +19,26 @@ export function branchTipAfter(run: Run): string {
   return findPushedCommit(run)?.commit ?? run.subject.head;
 }
 
+/** The runs that wait at a budget limit, and already did when the person wrote their command. */
+export function runsWaitingForBudget(targets: TargetRun[], { at, head }: Requester): TargetRun[] {
+  return targets.filter(({ stored, run }) => {
+    const reachedAt = stored.events.findLast((event) => event.type === 'budget_limit_reached')?.at ?? 0;
+    const isForOtherCommit = head !== undefined && head !== branchTipAfter(run);
+    return !run.stop && reachedLimits(run).length > 0 && reachedAt < at + COMMENT_TIME_SLACK_MS && !isForOtherCommit;
+  });
+}
+
 export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'reject'>): CommandRefusal | undefined {
   const { person, digest = person.digest, node: nodeId } = intent;
   const waiting = targets.flatMap((target) =>
     target.run.stop ? [] : waitingGates(target.run).map((node) => ({ ...target, node })),
   );
+  const isForBudget = intent.type === 'reject' && waiting.length === 0 && !intent.digest && !nodeId;
+  const declined = isForBudget ? runsWaitingForBudget(targets, person) : [];
+  const reason = `${person.by} declined to raise the budget limit`;
+  for (const { stored } of declined) stored.inbox.push({ type: 'run_stopped', status: 'cancelled', reason });
+  if (declined.length > 0) return undefined;
+
   const commandFor = ({ run, node }: { run: Run; node: WaitingGate }): string =>
     `${intent.type} --gate ${run.plan.pipeline}/${node.id}`;
   const candidates = waiting.filter(({ node }) => nodeId === undefined || node.id === nodeId);

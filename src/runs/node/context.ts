@@ -14,6 +14,8 @@ import type { NodeType } from '../../nodes/define-node.ts';
 import type { DetectedProjects, FolderOptions, FullNodeContext, NodeContext } from '../../nodes/node-context.ts';
 import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
 import { PHASES, type ProjectSettings } from '../../pipeline/config/configuration.ts';
+import { modelName } from '../../pipeline/models.ts';
+import type { CommonConfig } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
 import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
@@ -47,7 +49,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
   const { configuration } = job.config;
   const { description } = job.subject;
   const ancestors = ancestorsOf(journal.run, node.id);
-  const tree = await applyAncestorPatches(workspace, ancestors);
+  const tree = node.early ? workspace.headTree : await applyAncestorPatches(workspace, ancestors);
 
   function note(message: string): void {
     if (!messages.notes.includes(message)) messages.notes.push(message);
@@ -68,7 +70,10 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
       prices: configuration.prices,
       meter: execution.wrapMeter?.(meter, model) ?? meter,
       signal,
+      effort: (node.config as CommonConfig).effort ?? configuration.effort,
+      contextTokens: configuration.context_tokens[modelName(model)],
       replies,
+      limitCalls: runtime.limitCalls,
       redact: redactor.redact,
       warn: note,
     };

@@ -1,22 +1,21 @@
 // Runs one attempt of one node. The steps are: build the context, check the node's conditions, call its type's `run`,
 // apply the patch policy, validate the output, and redact the outcome.
 
-import { stripVTControlCharacters } from 'node:util';
-import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
-import type { Splice } from '../../engine/findings/finding.ts';
+import { unique } from '../../collections.ts';
+import { BudgetLimitError, waitForBudget } from '../../engine/budget-limit-error.ts';
+import { withResultSoFar } from '../../engine/partial-results.ts';
+import type { NodeResult } from '../../engine/result.ts';
 import { failedResult, type NodeOutcome, skippedResult } from '../../engine/result.ts';
-import type { NodeExecutor } from '../../engine/retries.ts';
+import type { NodeAttemptOutcome, NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { debug, debugError } from '../../log.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import type { NodeType } from '../../nodes/define-node.ts';
-import type { FullNodeContext } from '../../nodes/node-context.ts';
+import type { EditResult, FullNodeContext } from '../../nodes/node-context.ts';
 import { assessError } from '../../nodes/shared/errors.ts';
 import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
-import { sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
-import type { Redactor } from '../../text/redact.ts';
-import { redactDeep } from '../../text/redact-deep.ts';
+import { sanitizeText } from '../../text/plain.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { LiveRun } from '../checkpoint.ts';
@@ -26,6 +25,7 @@ import { findUnmetCondition } from './conditions.ts';
 import { createNodeContext, type NodeAttempt, type NodeMessages } from './context.ts';
 import { applyPatchPolicy } from './patch-policy.ts';
 import { storePatches } from './patches.ts';
+import { redactOutcome } from './redact-outcome.ts';
 import type { NodeRuntime } from './runtime.ts';
 import { validateOutput } from './validate-output.ts';
 import { createWorkerContext, mergeWorkers, toWorkerResult } from './workers.ts';
@@ -50,10 +50,14 @@ export function createNodeExecutor(
       debug('decision', `Skipped node ${node.id} because of a condition`, { reason: skipReason });
       return skippedResult(skipReason);
     }
+    if (node.early && type.checksHead?.(node.config) === false) return skippedResult('It checks only the patched tree');
+    if (canReuseEarlyResult(node, context.tree)) return node.result;
     // Save before a repeated round begins, so that the round still counts towards its limit after a crash.
     if (node.feedback.length > 0) await runtime.save();
     debug('decision', `Node ${node.id} works on this tree`, { tree: context.tree, model: node.model?.id });
     const returned = node.merge ? mergeWorkers(context.run, node) : await runNodeType(type, context);
+    // The edits of an early attempt are not kept. Its result has no `tree`, so that the node runs again in its turn.
+    if (node.early && 'edited' in returned) return withoutEdits(returned);
     const outcome = 'edited' in returned ? await applyPatchPolicy(context, returned, platform.redactor) : returned;
     if (!('summary' in outcome)) return outcome;
     const result = await validateOutput(context, outcome);
@@ -65,7 +69,7 @@ export function createNodeExecutor(
     const messages: NodeMessages = { leftOut: [], notes: [] };
     const replies = openAttemptReplies(live.replies, node.id, platform.redactor);
     let runtime: NodeRuntime | undefined;
-    let outcome: NodeOutcome;
+    let outcome: NodeAttemptOutcome;
     try {
       runtime = await openRuntime();
       outcome = await runNode(runtime, { node, signal, messages, replies });
@@ -76,13 +80,36 @@ export function createNodeExecutor(
     const readOnlyReason = platform.store.readOnlyReason();
     if (outcome.status === 'waiting' && readOnlyReason) {
       const awaited = 'gate' in outcome ? 'for approval' : 'at its budget limit';
-      outcome = failedResult({ kind: 'state', message: `It cannot wait ${awaited}. ${readOnlyReason}` });
+      const failed = failedResult({ kind: 'state', message: `It cannot wait ${awaited}. ${readOnlyReason}` });
+      outcome = 'gate' in outcome ? failed : withResultSoFar({ result: outcome.partial }, failed);
     }
     await runtime?.secrets.ready();
     if ('budgetLimit' in outcome || wasInterrupted(outcome, signal)) replies.keep();
     else replies.discard();
-    const redacted = redactOutcome('summary' in outcome ? { ...outcome, ...messages } : outcome, platform.redactor);
-    return 'summary' in redacted && (node.worker?.count ?? 1) > 1 ? toWorkerResult(redacted) : redacted;
+    const finish = (result: NodeResult): NodeResult => {
+      const redacted = redactOutcome(withMessages(result, messages), platform.redactor);
+      return (node.worker?.count ?? 1) > 1 ? toWorkerResult(redacted) : redacted;
+    };
+    if ('budgetLimit' in outcome) return { ...outcome, partial: outcome.partial && finish(outcome.partial) };
+    return 'summary' in outcome ? finish(outcome) : redactOutcome(outcome, platform.redactor);
+  };
+}
+
+/** A free check that passed early does not run again if it receives the same tree in its turn. */
+function canReuseEarlyResult(node: NodeState, tree: string): node is NodeState & { result: NodeResult } {
+  const { early, model, merge, worker, result } = node;
+  return !early && !model && !merge && !worker && result?.status === 'success' && result.tree === tree;
+}
+
+function withoutEdits({ edited: _edited, fixes: _fixes, ...result }: EditResult): NodeResult {
+  return result;
+}
+
+function withMessages(result: NodeResult, messages: NodeMessages): NodeResult {
+  return {
+    ...result,
+    leftOut: unique([...(result.leftOut ?? []), ...messages.leftOut], JSON.stringify),
+    notes: unique([...(result.notes ?? []), ...messages.notes]),
   };
 }
 
@@ -118,8 +145,8 @@ async function runNodeType(type: NodeType, nodeContext: FullNodeContext): Return
  * A check that throws is reported as "could not check". The exception is a command that reaches a timeout or another
  * limit, which is a plain failure because the pull request may have caused it.
  */
-function errorToOutcome(node: NodeState, error: unknown): NodeOutcome {
-  if (error instanceof BudgetLimitError) return { status: 'waiting', budgetLimit: error.budgetLimit };
+function errorToOutcome(node: NodeState, error: unknown): NodeAttemptOutcome {
+  if (error instanceof BudgetLimitError) return waitForBudget(error);
   // `toFailure` logs the stack of any other error.
   if (error instanceof SluiceError) debugError(`running node ${node.id}`, error);
   const failure = toFailure(error);
@@ -127,53 +154,4 @@ function errorToOutcome(node: NodeState, error: unknown): NodeOutcome {
   const reachedLimit = error instanceof LimitExceeded || (failure.kind === 'timeout' && !node.model);
   if (node.role !== 'check' || reachedLimit) return failedResult(failure, { log });
   return failedResult(failure, { log, assessments: [{ id: node.id, name: node.id, ...assessError(node.id, error) }] });
-}
-
-const MAX_LOG_BYTES = 20_000;
-const MAX_TEXT_BYTES = 40_000;
-
-/** These fields contain ids and fixed values, never text from a user. Redacting them could only corrupt them. */
-const UNREDACTED_KEYS = new Set([
-  'status',
-  'kind',
-  'outcome',
-  'severity',
-  'tree',
-  'onlyInTree',
-  'absentFromTree',
-  'digest',
-  'approved',
-  'commit',
-  'fingerprint',
-  'fixed',
-  'id',
-  'to',
-]);
-
-/** Redacts an outcome before it becomes an event, so that neither a report nor the store can leak a secret. */
-function redactOutcome(outcome: NodeOutcome, redactor: Redactor): NodeOutcome {
-  // Colour codes are removed first. A code inside a secret would hide it from the redactor, but not from a reader.
-  const redactWhole = (text: string): string => redactor.redact(stripVTControlCharacters(text));
-  const redact = (text: string): string => truncateEnd(redactWhole(text), MAX_TEXT_BYTES);
-  if (!('summary' in outcome)) return redactDeep(outcome, redact, UNREDACTED_KEYS);
-  // Code that will be applied to a file is dropped if it contains a secret, because redacted code would break the file.
-  const isClean = (texts: string[]): boolean => texts.every((text) => redactor.redact(text) === text);
-  const textsOf = (splices: Splice[]): string[] => splices.map((splice) => splice.text);
-  const { findings, fixes, offer, log } = outcome;
-  // The start of a document matters most, and the end of a command's output matters most.
-  const truncateLog = outcome.logIsDocument ? truncateEnd : truncateStart;
-  const safe: NodeOutcome = {
-    ...outcome,
-    log: log ? truncateLog(redactWhole(log), MAX_LOG_BYTES) : undefined,
-    findings: findings?.map((finding) => ({
-      ...finding,
-      fix: isClean(textsOf(finding.fix ?? [])) ? finding.fix : undefined,
-      suggestion: isClean(finding.suggestion?.lines ?? []) ? finding.suggestion : undefined,
-    })),
-    fixes: fixes?.map((fix) =>
-      isClean(textsOf(fix.splices?.flatMap(([, splices]) => splices) ?? [])) ? fix : { ...fix, splices: undefined },
-    ),
-    offer: offer && { ...offer, suggestions: offer.suggestions.filter((suggestion) => isClean(suggestion.lines)) },
-  };
-  return redactDeep(safe, redact, new Set([...UNREDACTED_KEYS, 'fix', 'splices', 'lines']));
 }

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import pLimit, { type LimitFunction } from 'p-limit';
 import { lazy } from '../../async.ts';
 import { createRunBudget, type SharedBudget } from '../../engine/budget.ts';
 import type { RunJournal } from '../../engine/journal.ts';
@@ -24,6 +25,8 @@ export interface NodeRuntime {
   delivery: FixDelivery;
   cache: AnswerCache;
   patches: StoredPatches;
+  /** Keeps the run's model calls within `max_parallel`. */
+  limitCalls: LimitFunction;
   meterFor(node: NodeState, signal: AbortSignal): BudgetMeter;
   /** Saves the run. Throws if this job no longer owns the run's lease. */
   save(): Promise<void>;
@@ -76,6 +79,7 @@ export async function openNodeRuntime(
     delivery: platform.openDelivery(run, source, configuration),
     cache: answers,
     patches,
+    limitCalls: pLimit(run.plan.maxParallel),
     meterFor: createRunBudget(journal, configuration.cost_gates, sharedBudget),
     save,
   };

@@ -73,12 +73,13 @@ function assignPartitions(partitions: Map<string, ChangedFile[]>, workerCount: n
 export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const workers = node.dependsOn.map((id) => getNode(run, id));
   const failed = workers.filter(({ status }) => status === 'failed');
-  const succeeded = workers.filter(({ status }) => status === 'success');
+  // In an early attempt, a worker that has not ended takes part with what it has found so far.
+  const succeeded = workers.filter(({ status }) => ['success', 'waiting', 'pending'].includes(status));
   if (failed.length + succeeded.length === 0) return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do');
 
   const isVote = node.merge === 'vote' && succeeded.length * 2 > workers.length;
   const counted = isVote ? succeeded : workers;
-  const findingsOf = ({ result }: NodeState) => (result as WorkerResult).held;
+  const findingsOf = ({ result }: NodeState) => (result as WorkerResult | undefined)?.held;
   const ballots = counted.map((worker) => findingsOf(worker) ?? []);
   const distinct: Finding[] = [];
   for (const ballot of ballots) distinct.push(...ballot.filter((finding) => !includesFinding(distinct, finding)));

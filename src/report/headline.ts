@@ -70,7 +70,8 @@ function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | unde
   if (others.length > 0) return `Several gates are waiting. The command that approves each one is ${details}.`;
   const approve = `Use \`${approveCommandText(run, node)}\``;
   if (!isOfferingFix(node)) return `${approve} to continue.`;
-  if (isLocalSubject(run.subject)) return `A fix is ready. ${approve} to commit it to \`sluice/fix/${run.subject.branch}\`.`;
+  if (isLocalSubject(run.subject))
+    return `A fix is ready. ${approve} to commit it to \`sluice/fix/${run.subject.branch}\`.`;
   return `A fix is ready. ${approve} to ${run.subject.onDefaultBranch ? 'open a pull request with it' : 'push it'}.`;
 }
 

@@ -5,6 +5,7 @@ import type { BudgetLimitName } from '../engine/budget-limit.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
 import type { RejectionKind } from '../engine/gate.ts';
 import type { InsightsData } from '../insights/data.ts';
+import type { EditFingerprint } from '../workspace/reverts.ts';
 
 /** The right to execute a run. runs/lease.ts has the rules. */
 export interface Lease {
@@ -52,6 +53,15 @@ export interface StoredRun {
   unpublished?: boolean;
 }
 
+/** A fix that Sluice pushed to the pull request's branch. */
+export interface FixPush {
+  /** Unset if Sluice found the fix in the branch's history. */
+  run?: string;
+  commit: string;
+  at: number;
+  edits: EditFingerprint[];
+}
+
 /** Everything that is stored about one pull request or local branch. */
 export interface SubjectRecord {
   /** Each pipeline's latest run, and earlier runs that a job is still executing. Oldest first. */
@@ -66,8 +76,25 @@ export interface SubjectRecord {
   handled: string[];
   /** The latest stops and pauses. Each also applies to a run on `head` that was requested before `at` but starts later. */
   stops?: { pipeline?: string; head: string; by: string; at: number; pause?: true }[];
+  /** The latest skips by maintainers. Each applies only to `head`. Without `pipeline`, it applies to all pipelines. */
+  skips?: MaintainerSkip[];
+  /** The commit that each of the latest `run` and `skip` commands was given for, by the command's id. */
+  commandHeads?: [id: string, head: string][];
+  /** The fixes that Sluice has pushed, oldest first, starting with the last one that a person approved. */
+  pushes?: FixPush[];
+  /** The commit that Sluice last pushed to each branch from which it opens pull requests. */
+  proposals?: { branch: string; commit: string }[];
   /** Models' answers that a later run can reuse, least recently used first. */
   answers: [key: string, answer: unknown][];
+}
+
+export interface MaintainerSkip {
+  head: string;
+  by: string;
+  at: number;
+  pipeline?: string;
+  /** True if the skip was given with the label. It then ends when the label is removed. */
+  label?: true;
 }
 
 /** What one job has spent and reserved, for the hourly budget limit. */
@@ -94,6 +121,8 @@ export interface Ledger {
   subjects: { path: string; open: boolean }[];
   /** The accounts that have published runs, so that the Action and the App recognize each other's comments. */
   authors: string[];
+  /** The names that the repository has had. Files of earlier releases are signed for a name only. */
+  repositoryNames?: string[];
   /** Ids of the latest writes. A job that got no response to a push looks here to see whether the push succeeded. */
   writes: string[];
 }

@@ -63,7 +63,7 @@ export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'r
     stored.inbox.push({ type: 'gate_rejected', ...decision, kind: intent.kind, reason: intent.reason });
     return undefined;
   }
-  const whyNotAllowed = whyCannotApprove(node.gate, run.subject.author, person.by);
+  const whyNotAllowed = whyCannotApprove(node.gate, run.subject.author, person.by, person.teams);
   if (whyNotAllowed) return { reason: `This approval does not count: ${whyNotAllowed}.` };
   stored.inbox.push({ type: 'gate_approved', ...decision });
   return undefined;

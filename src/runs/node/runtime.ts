@@ -46,7 +46,7 @@ export async function openNodeRuntime(
     journal.append({ type: 'notice_added', message: redactor.redact(message) });
   };
   const sandbox = lazy(async () => {
-    const opened = await execution.openSandbox(configuration, run.subject);
+    const opened = await execution.openSandbox(configuration, run.subject, run.by);
     for (const secret of opened.secrets) redactor.add(secret);
     if (opened.notice) addNotice(opened.notice);
     return opened;

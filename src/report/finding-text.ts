@@ -43,3 +43,8 @@ export function findingBodyText(finding: ShownFinding): string {
   ];
   return parts.filter(Boolean).join('\n');
 }
+
+/** The heading under which a finding's proof is shown. */
+export function proofTitle(finding: ShownFinding): string {
+  return `Proof of ${formatLocation(finding) || oneLine(finding.title ?? 'a finding without a place')}`;
+}

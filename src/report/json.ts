@@ -1,8 +1,10 @@
 // The output of `--json`, and the Action's result file. This is a public interface: add keys, but never change or
 // remove one.
 
+import type { Finding, RawFinding } from '../engine/findings/finding.ts';
 import { wasReportedBefore } from '../engine/findings/tracking.ts';
 import { testResultForTree } from '../engine/fixes.ts';
+import type { DiscardedFinding } from '../engine/result.ts';
 import { listNodes, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import {
   collectFindings,
@@ -15,7 +17,16 @@ import { modelName } from '../pipeline/models.ts';
 import { projectsJson } from '../toolchain/projects/describe.ts';
 import { nodeSummary } from './check-summary.ts';
 import { dryRunRequiredText, nodeEstimate, type PlannedRun, totalEstimate } from './plan.ts';
-import { describeBudgetLimit, isFixed, leftOutItems, reportedPatch, runNotes, runWarnings } from './run-details.ts';
+import {
+  describeBudgetLimit,
+  isFixed,
+  leftOutItems,
+  reportedPatch,
+  runNotes,
+  runWarnings,
+  unconfirmedFindings,
+  whyFixIsUnconfirmed,
+} from './run-details.ts';
 import type { PipelineDraft, PipelineEstimate } from './validation.ts';
 import { assessmentsWithOutcome } from './verdict-text.ts';
 import type { Reply, RunView } from './view.ts';
@@ -52,24 +63,9 @@ export function runJson(view: RunView): object {
       result: node.result?.data,
       output: node.result?.log,
     })),
-    findings: collectFindings(nodes).map((finding) => {
-      const { path, line, endLine, severity, category, message, source, rule, fingerprint } = finding;
-      return {
-        path,
-        line,
-        end_line: endLine,
-        severity,
-        category,
-        message,
-        source,
-        rule,
-        fingerprint,
-        fixed: isFixed(run, finding),
-        new: !wasReportedBefore(run, finding),
-        also: finding.also?.map(({ source, rule, message }) => ({ source, rule, message })),
-        proof: finding.proof && { ...finding.proof, splices: undefined },
-      };
-    }),
+    findings: collectFindings(nodes).map((finding) => findingJson(run, finding)),
+    uncertain: unconfirmedFindings(nodes, 'uncertain').map(unconfirmedFindingJson),
+    discarded: unconfirmedFindings(nodes, 'discarded').map(unconfirmedFindingJson),
     patch: patchJson(run),
     waiting: [
       ...waitingGates(run).map(({ id, gate }) => ({
@@ -91,6 +87,31 @@ export function runJson(view: RunView): object {
     warnings: runWarnings(view),
     notes: runNotes(run),
   };
+}
+
+function rawFindingJson(finding: RawFinding): object {
+  const { path, line, endLine, deletedLine, seenAt, severity, category, title, message, remedy, source, rule } =
+    finding;
+  const place = { path, line, end_line: endLine, deleted_line: deletedLine, seen_at: seenAt };
+  return { ...place, severity, category, title, message, remedy, source, rule };
+}
+
+function findingJson(run: Run, finding: Finding): object {
+  const unconfirmedReason = whyFixIsUnconfirmed(run, finding);
+  return {
+    ...rawFindingJson(finding),
+    fingerprint: finding.fingerprint,
+    fixed: isFixed(run, finding),
+    fix_attempted: unconfirmedReason !== undefined,
+    fix_attempted_reason: unconfirmedReason,
+    new: !wasReportedBefore(run, finding),
+    also: finding.also?.map(({ source, rule, message }) => ({ source, rule, message })),
+    proof: finding.proof && { ...finding.proof, splices: undefined },
+  };
+}
+
+function unconfirmedFindingJson(finding: DiscardedFinding): object {
+  return { ...rawFindingJson(finding), reason: finding.reason };
 }
 
 function patchJson(run: Run): object | null {

@@ -2,10 +2,10 @@
 
 import { sum, unique } from '../collections.ts';
 import { type BudgetLimit, raisedLimit } from '../engine/budget-limit.ts';
-import type { Finding } from '../engine/findings/finding.ts';
-import { testResultForTree } from '../engine/fixes.ts';
+import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
+import { findKeptFix, testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
-import type { Omission } from '../engine/result.ts';
+import type { DiscardedFinding, Omission } from '../engine/result.ts';
 import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { abbreviateList, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
@@ -57,6 +57,21 @@ export function describePatchTests(run: Run, patch: Patch): string {
 /** True if the commit that the run pushed fixes this finding. */
 export function isFixed(run: Run, finding: Finding): boolean {
   return findPushedCommit(run)?.fixed.includes(finding.fingerprint) ?? false;
+}
+
+/** If Sluice has a fix for this finding that nothing has confirmed, returns the reason as a clause. */
+export function whyFixIsUnconfirmed(run: Run, { fingerprint }: Finding): string | undefined {
+  const fix = findKeptFix(run, fingerprint);
+  return fix?.findings.includes(fingerprint) ? undefined : fix?.attempted?.reason;
+}
+
+/** The model's findings that the verifier was unsure of, or that it rejected. */
+export function unconfirmedFindings(nodes: readonly NodeState[], kind: 'uncertain' | 'discarded'): DiscardedFinding[] {
+  const findings = nodes.flatMap((node) => node.result?.[kind] ?? []);
+  return unique(findings, ({ path, line, message }) => `${path}\n${line}\n${message}`).map((finding) => ({
+    engine: MODEL_ENGINE,
+    ...finding,
+  }));
 }
 
 /** A report shows a node's output if the node failed, or if the output is a document or was written by a model. */

@@ -16,14 +16,16 @@ export interface PostedFinding extends Pick<Finding, 'fingerprint' | 'category' 
 
 /** A finding as a pipeline last reported it. */
 export interface FindingOccurrence
-  extends Pick<Finding, 'path' | 'line' | 'severity' | 'message' | 'source' | 'inDiff'> {
+  extends Pick<Finding, 'path' | 'line' | 'severity' | 'title' | 'message' | 'source' | 'inDiff'> {
   /** The finding counts as fixed only when each of these has checked again and not found it. */
   reportedBy: { node: string; engine?: string; fingerprint: string }[];
+  /** Sluice pushed a fix that nothing confirmed. The finding's code has changed, so its fingerprint may differ now. */
+  fixAttempted?: boolean;
 }
 
 /** A finding from an earlier run or from a review thread. */
 export interface PreviousFinding extends PostedFinding {
-  /** Unset if the finding has since been fixed, or if only another pipeline reported it. */
+  /** Unset if the finding has since been fixed, if only another pipeline reported it, or if there were too many. */
   open?: FindingOccurrence;
 }
 

@@ -1,6 +1,7 @@
 // Tracks findings from one run of a pipeline to the next, so that reports can say which are new, fixed or dismissed.
 import { truncateEnd } from '../../text/plain.ts';
 import type { RunEvent } from '../events.ts';
+import { findKeptFix } from '../fixes.ts';
 import { replayEvents } from '../reducer.ts';
 import { listNodes, type Run } from '../run.ts';
 import { collectFindings, findPushedCommit, unmergedFindings } from '../verdict.ts';
@@ -25,7 +26,7 @@ interface FindingChanges {
   unchecked: TrackedFinding[];
 }
 
-/** Limits how many findings of earlier runs are stored with each run. */
+/** Limits how many findings of earlier runs are stored in full with each run. The others keep only their identity. */
 const MAX_TRACKED_FINDINGS = 500;
 
 /** Whether the finding was already reported on the pull request before this run. */
@@ -72,9 +73,9 @@ export function collectPreviousFindings(
   posted: readonly PostedFinding[],
 ): PreviousFinding[] | undefined {
   const previous = new Map<string, PreviousFinding>(posted.map((item) => [item.fingerprint, item]));
-  const stillOpen = lastRun ? openAtEnd(lastRun).slice(0, MAX_TRACKED_FINDINGS) : [];
-  for (const { fingerprint, category, rule, open } of stillOpen) {
-    previous.set(fingerprint, { ...previous.get(fingerprint), fingerprint, category, rule, open });
+  for (const [index, { fingerprint, category, rule, open }] of (lastRun ? openAtEnd(lastRun) : []).entries()) {
+    const details = index < MAX_TRACKED_FINDINGS ? open : undefined;
+    previous.set(fingerprint, { ...previous.get(fingerprint), fingerprint, category, rule, open: details });
   }
   return previous.size > 0 ? [...previous.values()] : undefined;
 }
@@ -88,21 +89,27 @@ function openAtEnd(events: readonly RunEvent[]): TrackedFinding[] {
   // If the run was superseded before it reported, nobody saw its findings, so they are still new for the next run.
   if (!events.some((event) => event.type === 'run_settled' && event.status !== 'superseded')) return openAtStart(run);
   const nodes = listNodes(run);
-  const fixed = new Set(findPushedCommit(run)?.fixed);
+  const pushed = findPushedCommit(run);
+  const fixed = new Set(pushed?.fixed);
   const reported = nodes.map(({ id, result }) => ({ id, found: new Set(result?.findings?.flatMap(fingerprintsOf)) }));
   const nodesThatFound = (fingerprint: string): string[] =>
     reported.filter(({ found }) => found.has(fingerprint)).map(({ id }) => id);
   const open = collectFindings(nodes).filter((finding) => !fixed.has(finding.fingerprint));
   const { dismissed, unchecked } = compareWithPreviousFindings(run);
-  return [...open.map((finding) => toTrackedFinding(finding, nodesThatFound)), ...dismissed, ...unchecked];
+  const track = (finding: Finding): TrackedFinding => {
+    const tracked = toTrackedFinding(finding, nodesThatFound);
+    if (pushed && findKeptFix(run, finding.fingerprint)) tracked.open.fixAttempted = true;
+    return tracked;
+  };
+  return [...open.map(track), ...dismissed, ...unchecked];
 }
 
 function toTrackedFinding(finding: Finding, nodesThatFound: (fingerprint: string) => string[]): TrackedFinding {
-  const { category, rule, path, line, severity, message, source, inDiff } = finding;
+  const { category, rule, path, line, severity, title, message, source, inDiff } = finding;
   const reportedBy = findingSources(finding).flatMap(({ engine, fingerprint }) =>
     nodesThatFound(fingerprint).map((node) => ({ node, engine, fingerprint })),
   );
-  const open = { path, line, severity, message: truncateEnd(message, 300), source, inDiff, reportedBy };
+  const open = { path, line, severity, title, message: truncateEnd(message, 300), source, inDiff, reportedBy };
   return { fingerprint: finding.fingerprint, category, rule, open };
 }
 

@@ -1,4 +1,4 @@
-import type { FileUrl } from '../../report/markdown/findings.ts';
+import type { FileUrl } from '../../report/markdown/finding-parts.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 
 /** Returns a function that gives the web address of a file in `commit`. The address is safe inside a Markdown link. */

@@ -4,11 +4,12 @@ import { listNodes, type Run } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
-import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
+import { parsePostedIds } from '../../report/markdown/finding-markers.ts';
 import { renderReview } from '../../report/markdown/review.ts';
 import { ignoreHttpStatus, isRetryable } from '../client.ts';
 import { fetchFindingThreads } from '../read/review-threads.ts';
 import { filterWrittenBySluice, type PullRequestClient } from '../repository-client.ts';
+import { createFileUrl } from './file-url.ts';
 
 /** Posts the findings that are not on the pull request yet, and updates the threads of earlier ones. It is safe to repeat. */
 export async function publishReview(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
@@ -21,25 +22,26 @@ export async function publishReview(client: PullRequestClient, run: Run, inlineF
 }
 
 async function postNewFindings(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
-  if (!renderReview(run, new Set(), inlineFrom)) return;
+  const options = { minSeverity: inlineFrom, fileUrl: createFileUrl(client, run.subject.head) };
+  if (!renderReview(run, { ...options, posted: new Set() })) return;
   const { octokit, repo } = client;
   const pull = { ...repo, pull_number: client.pull };
   const [reviews, comments] = await Promise.all([
     octokit.paginate(octokit.rest.pulls.listReviews, { ...pull, per_page: 100 }),
     octokit.paginate(octokit.rest.pulls.listReviewComments, { ...pull, per_page: 100 }),
   ]);
-  const marked = [...reviews, ...comments].filter(({ body }) => parseFindingMarkers(body ?? '').length > 0);
-  const posted = (await filterWrittenBySluice(client, marked)).flatMap(({ body }) => parseFindingMarkers(body));
-  const review = renderReview(run, new Set(posted.map((finding) => finding.fingerprint)), inlineFrom);
+  const marked = [...reviews, ...comments].filter(({ body }) => parsePostedIds(body ?? '').length > 0);
+  const posted = (await filterWrittenBySluice(client, marked)).flatMap(({ body }) => parsePostedIds(body));
+  const review = renderReview(run, { ...options, posted: new Set(posted) });
   if (!review) return;
 
   const request = { ...pull, commit_id: run.subject.head, event: 'COMMENT' as const };
-  const inlineComments = review.comments.map(({ path, line, endLine, body }) => ({
+  const inlineComments = review.comments.map(({ path, line, endLine, side, body }) => ({
     path,
     body,
-    side: 'RIGHT',
+    side,
     line: endLine,
-    ...(endLine > line && { start_line: line, start_side: 'RIGHT' }),
+    ...(endLine > line && { start_line: line, start_side: side }),
   }));
   const created = await octokit.rest.pulls
     .createReview({ ...request, body: review.body, comments: inlineComments })

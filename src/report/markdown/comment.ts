@@ -35,6 +35,7 @@ import {
   findingSections,
   previousFindingsSections,
   proofSection,
+  uncertainFindingsSection,
 } from './findings.ts';
 import {
   droppedFixesSection,
@@ -112,6 +113,7 @@ export function renderReport(view: RunView, { link, afterPush, graph = true }: R
     ...attachmentSections(nodes),
     ...fixSections(run, afterPush),
     droppedFixesSection(nodes),
+    uncertainFindingsSection(nodes, link),
     ...findings.map(proofSection),
     leftOutSection(leftOutItems(run)),
     ...nodes.filter((node) => shouldShowOutput(node) || node.result?.dropped).map((node) => outputSection(node, 4000)),

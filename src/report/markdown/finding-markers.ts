@@ -10,11 +10,38 @@ export function findingMarker(fingerprint: string, { category, rule }: Partial<P
 }
 
 /** Reads only the markers at the end of the body. A suggestion or test output further up could contain a forged marker. */
-export function parseFindingMarkers(body: string): PostedFinding[] {
+function readMarkers(body: string): { name: string; fields: string }[] {
   const lines = body.trimEnd().split(/\r?\n/);
   return lines.slice(lines.findLastIndex((line) => !MARKER.test(line)) + 1).map((line) => {
-    const [, fingerprint = '', query] = MARKER.exec(line) ?? [];
-    const fields = new URLSearchParams(query);
-    return { fingerprint, category: fields.get('category') ?? '', rule: fields.get('rule') ?? undefined };
+    const [, name = '', fields = ''] = MARKER.exec(line) ?? [];
+    return { name, fields };
   });
+}
+
+/** Returns the findings of a review comment. */
+export function parseFindingMarkers(body: string): PostedFinding[] {
+  return readMarkers(body).map(({ name, fields }) => {
+    const query = new URLSearchParams(fields);
+    return { fingerprint: name, category: query.get('category') ?? '', rule: query.get('rule') ?? undefined };
+  });
+}
+
+const UNLISTED = 'unlisted';
+const SHORT_ID_LENGTH = 8;
+
+/** The start of a fingerprint, which is enough to tell the findings of one pull request apart. */
+export function shortFindingId(fingerprint: string): string {
+  return fingerprint.slice(0, SHORT_ID_LENGTH);
+}
+
+/** One compact marker for the findings that a review counts but has no room to list. */
+export function unlistedFindingsMarker(fingerprints: readonly string[]): string {
+  return `<!-- sluice-finding:${UNLISTED} ${fingerprints.map(shortFindingId).join('.')} -->`;
+}
+
+/** Returns the short id of every finding and suggestion that a review or a review comment covers. */
+export function parsePostedIds(body: string): string[] {
+  return readMarkers(body).flatMap(({ name, fields }) =>
+    name === UNLISTED ? fields.split('.') : shortFindingId(name),
+  );
 }

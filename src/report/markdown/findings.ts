@@ -1,9 +1,10 @@
-// Markdown for findings and their proofs, and for the causes of a failed verdict.
+// The sections of a report that list findings, their proofs, and the causes of a failed verdict.
 
+import { groupBy, sum } from '../../collections.ts';
 import type { Assessment, FailureCause } from '../../engine/assessment.ts';
-import { type Finding, type FindingProof, formatFindingSources } from '../../engine/findings/finding.ts';
+import { type Finding, formatFindingSources } from '../../engine/findings/finding.ts';
 import { compareWithPreviousFindings, type TrackedFinding, wasReportedBefore } from '../../engine/findings/tracking.ts';
-import { keptFixes } from '../../engine/fixes.ts';
+import { findKeptFix } from '../../engine/fixes.ts';
 import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
 import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
@@ -16,19 +17,25 @@ import {
   inlineCode,
   joinMarkdownBlocks,
 } from '../../text/markdown.ts';
+import { renderModelLine } from '../../text/model-markdown.ts';
 import { capitalize, oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
-import { formatLocation, isFixed } from '../run-details.ts';
+import { proofTitle, type ShownFinding } from '../finding-text.ts';
+import { isFixed, unconfirmedFindings, whyFixIsUnconfirmed } from '../run-details.ts';
 import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
+import {
+  type FileUrl,
+  findingLine,
+  findingListItem,
+  locationMarkdown,
+  proofLabel,
+  smallPrint,
+} from './finding-parts.ts';
 
-/** Returns the URL of a file in the head commit. */
-export type FileUrl = (path: string) => string;
+export type { FileUrl };
 
-/** The location as code. With `fileUrl`, it links to that line. */
-export function locationMarkdown(location: { path: string; line?: number }, fileUrl?: FileUrl): string {
-  const { path, line } = location;
-  const code = inlineCode(truncateEnd(formatLocation(location), 300));
-  return fileUrl ? `[${code}](${fileUrl(path)}${line ? `#L${line}` : ''})` : code;
-}
+/** The lists of open findings share this much of a report. */
+const OPEN_FINDINGS_BYTES = 28_000;
+const COLLAPSED_LIST_BYTES = 4000;
 
 /** One block for each problem in the verdict, with its cause and its remedy. */
 export function causeSections(assessments: Assessment[], fileUrl?: FileUrl): string[] {
@@ -48,15 +55,6 @@ export function causeSections(assessments: Assessment[], fileUrl?: FileUrl): str
   );
 }
 
-export function findingLine(finding: Finding, fileUrl?: FileUrl): string {
-  const sources = escapeAndTruncate(formatFindingSources(finding), 200);
-  return `${locationMarkdown(finding, fileUrl)} ${escapeAndTruncate(finding.message)} <sub>${sources}</sub>`;
-}
-
-export function proofLabel(proof: FindingProof): string {
-  return proof.proven ? '**proven**' : `_unproven: ${escapeAndTruncate(proof.reason, 300)}_`;
-}
-
 /** For a proven finding, shows the test and its output without the fix and with the fix. */
 export function proofSection(finding: Finding): string | undefined {
   if (!finding.proof?.proven) return undefined;
@@ -70,37 +68,57 @@ export function proofSection(finding: Finding): string | undefined {
     'With the fix it passes:',
     codeBlock(green),
   ];
-  return detailsBlock(`Proof of ${truncateEnd(formatLocation(finding), 300)}`, blocks.join('\n\n'));
+  return detailsBlock(truncateEnd(proofTitle(finding), 300), blocks.join('\n\n'));
 }
 
 /** A collapsed list with a title such as "Dismissed: 2 findings". Returns undefined if there are no items. */
 function collapsedFindings(title: string, items: string[]): string | undefined {
   if (items.length === 0) return undefined;
-  return detailsBlock(`${title}: ${pluralize(items.length, 'finding')}`, bulletList(items, 4000));
+  return detailsBlock(`${title}: ${pluralize(items.length, 'finding')}`, bulletList(items, COLLAPSED_LIST_BYTES));
+}
+
+/** Returns the findings in full if they all fit in `bytes`, and otherwise one line for each. */
+function listItemsThatFit<Item extends ShownFinding>(
+  findings: Item[],
+  bytes: number,
+  { fileUrl, suffixOf }: { fileUrl?: FileUrl; suffixOf(finding: Item): string },
+): string[] {
+  const render = (format: typeof findingLine): string[] =>
+    findings.map((finding) => format(finding, { fileUrl, suffix: suffixOf(finding) }));
+  const items = render(findingListItem);
+  const size = sum(items.map((item) => Buffer.byteLength(bulletList([item], Number.POSITIVE_INFINITY)) + 1));
+  return size <= bytes ? items : render(findingLine);
 }
 
 /** Lists the open findings by severity, and then the findings that the pushed commit fixes. */
 export function findingSections(run: Run, findings: Finding[], fileUrl?: FileUrl): (string | undefined)[] {
   const pushed = findPushedCommit(run);
-  const fixed = findings.filter((finding) => isFixed(run, finding));
-  const inPatch = new Set(keptFixes(listNodes(run)).flatMap((fix) => fix.findings));
-  function line(finding: Finding): string {
-    const parts = [findingLine(finding, fileUrl)];
+  function suffixOf(finding: Finding): string {
+    const parts = [smallPrint(formatFindingSources(finding))];
     if (finding.proof) parts.push(proofLabel(finding.proof));
-    if (run.earlier && !fixed.includes(finding))
-      parts.push(wasReportedBefore(run, finding) ? '_still open_' : '**new**');
-    if (!pushed && inPatch.has(finding.fingerprint)) parts.push('_in the fix_');
+    if (isFixed(run, finding)) return parts.join(' · ');
+    if (run.earlier) parts.push(wasReportedBefore(run, finding) ? '_still open_' : '**new**');
+    const unconfirmed = whyFixIsUnconfirmed(run, finding);
+    if (unconfirmed) parts.push(`_fix attempted_, but ${renderModelLine(unconfirmed, 400)}`);
+    else if (findKeptFix(run, finding.fingerprint)) parts.push('_in the fix_');
     return parts.join(' · ');
   }
+  const fixed = findings.filter((finding) => isFixed(run, finding));
+  const bySeverity = groupBy(
+    findings.filter((finding) => !fixed.includes(finding)),
+    ({ severity }) => severity,
+  );
+  const bytes = OPEN_FINDINGS_BYTES / bySeverity.size;
   const sections = SEVERITIES.toReversed().map((severity) => {
-    const open = findings.filter((finding) => finding.severity === severity && !fixed.includes(finding));
-    if (open.length === 0) return undefined;
+    const open = bySeverity.get(severity);
+    if (!open) return undefined;
     const title = `${capitalize(severity)}: ${pluralize(open.length, 'finding')}`;
-    const list = bulletList(open.map(line), 7000);
+    const list = bulletList(listItemsThatFit(open, bytes, { fileUrl, suffixOf }), bytes);
     const collapsible = severity === 'low' || open.length > 10;
     return collapsible ? detailsBlock(title, list, { open: severity === 'critical' }) : `**${title}**\n\n${list}`;
   });
-  return [...sections, pushed && collapsedFindings(`Fixed in ${shortCommit(pushed.commit)}`, fixed.map(line))];
+  const fixedItems = listItemsThatFit(fixed, COLLAPSED_LIST_BYTES, { fileUrl, suffixOf });
+  return [...sections, pushed && collapsedFindings(`Fixed in ${shortCommit(pushed.commit)}`, fixedItems)];
 }
 
 /** Compares the findings with the previous review, and lists the earlier findings that this run does not report. */
@@ -119,7 +137,10 @@ export function previousFindingsSections(run: Run): (string | undefined)[] {
   if (counts.length === 0) return [];
 
   const line = ({ open }: TrackedFinding): string =>
-    `${locationMarkdown(open)} ${escapeAndTruncate(open.message)} <sub>${escapeAndTruncate(`${open.severity}, ${open.source}`, 200)}</sub>`;
+    findingLine(
+      { ...open, engine: open.reportedBy[0]?.engine },
+      { suffix: smallPrint(`${open.severity}, ${open.source}`) },
+    );
   const dismissedLines = dismissed.map((item) => {
     const { kind, by } = item.reaction;
     return `${line(item)} · _${kind === 'resolved' ? 'resolved' : 'voted down'} by ${escapeAndTruncate(by)}_`;
@@ -132,12 +153,23 @@ export function previousFindingsSections(run: Run): (string | undefined)[] {
   ];
 }
 
-/** Lists the findings that a model reported and that did not pass verification. */
+/** Lists the model's findings that the verifier could neither confirm nor refute. */
+export function uncertainFindingsSection(nodes: NodeState[], fileUrl?: FileUrl): string | undefined {
+  const uncertain = unconfirmedFindings(nodes, 'uncertain');
+  if (uncertain.length === 0) return undefined;
+  const bytes = 2 * COLLAPSED_LIST_BYTES;
+  const items = listItemsThatFit(uncertain, bytes, {
+    fileUrl,
+    suffixOf: ({ severity, reason }) => `${smallPrint(severity)} · _Uncertain:_ ${renderModelLine(reason, 400)}`,
+  });
+  const body = `These could not be confirmed or ruled out, so they do not affect the verdict.\n\n${bulletList(items, bytes)}`;
+  return detailsBlock(`Uncertain: ${pluralize(items.length, 'finding')}`, body);
+}
+
+/** Lists the model's findings that the verifier rejected. */
 export function discardedFindingsSection(nodes: NodeState[]): string | undefined {
-  const discarded = nodes.flatMap((node) => node.result?.discarded ?? []);
-  const items = discarded.map(
-    (finding) =>
-      `${locationMarkdown(finding)} ${escapeAndTruncate(finding.message, 300)} _Discarded: ${escapeAndTruncate(finding.reason, 300)}_`,
+  const items = unconfirmedFindings(nodes, 'discarded').map((finding) =>
+    findingLine(finding, { suffix: `· _Discarded:_ ${renderModelLine(finding.reason, 300)}` }),
   );
   return collapsedFindings('Discarded after verification', items);
 }

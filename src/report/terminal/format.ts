@@ -1,13 +1,19 @@
 // Colours, tables and diffs for terminal output.
 
 import type { Patch } from '../../engine/patch.ts';
-import { oneLine } from '../../text/plain.ts';
+import { oneLine, sanitizeText } from '../../text/plain.ts';
 import { describeTruncatedDiff, displayedDiff } from '../run-details.ts';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
 /** Colours text. If the output does not support colours, it returns the text unchanged. */
 export type Paint = (colour: Colour, text: string) => string;
+
+/** A section without lines is not printed. */
+export type TextSection = [title: string, lines: string[]];
+
+export const toLines = (text: string): string[] => sanitizeText(text).trimEnd().split('\n');
+export const indent = (line: string): string => `  ${line}`.trimEnd();
 
 /** As in `markdownTable`, a heading that ends with a colon marks a right-aligned column. */
 export function textTable(headings: string[], rows: string[][], paint: Paint): string {

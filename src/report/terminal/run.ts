@@ -2,19 +2,17 @@
 
 import { getOrCreate } from '../../collections.ts';
 import type { FailureCause } from '../../engine/assessment.ts';
-import { type Finding, formatFindingSources } from '../../engine/findings/finding.ts';
 import { hasEnded, listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
-import { collectFindings, finalVerdict, type Verdict } from '../../engine/verdict.ts';
-import { abbreviateList, formatDuration, formatUsd, pluralize, shortCommit } from '../../text/format.ts';
-import { oneLine, sanitizeText } from '../../text/plain.ts';
+import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
+import { abbreviateList, formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
+import { formatLocation } from '../../text/location.ts';
+import { oneLine } from '../../text/plain.ts';
 import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
   describePatchSize,
   describePatchTests,
   describeReachedLimits,
-  formatLocation,
-  isFixed,
   leftOutItems,
   reportedPatch,
   runNotes,
@@ -23,42 +21,27 @@ import {
 } from '../run-details.ts';
 import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
 import type { RunView } from '../view.ts';
-import { type Colour, diffText, type Paint } from './format.ts';
-
-/** A section without lines is not printed. */
-type TextSection = [title: string, lines: string[]];
+import { findingSections } from './findings.ts';
+import { type Colour, diffText, indent, type Paint, type TextSection, toLines } from './format.ts';
 
 const OUTCOME_COLOURS: Record<Verdict['outcome'], Colour> = { passed: 'green', failed: 'red', unchecked: 'yellow' };
-const SEVERITY_COLOURS = { critical: 'red', high: 'red', medium: 'yellow', low: 'dim' } as const;
 const CHECKBOXES = { pending: '[ ]', running: '[>]', done: '[x]', blocked: '[!]' };
-const MAX_FINDINGS = 50;
 const MAX_LOG_LINES = 25;
-const MAX_PROOF_LINES = 14;
-
-const toLines = (text: string): string[] => sanitizeText(text).trimEnd().split('\n');
-const indent = (line: string): string => `  ${line}`.trimEnd();
 
 /** The headline comes last, so that it is still on the screen. `customNextStep` replaces the headline's next step. */
 export function runReportText(view: RunView, paint: Paint, customNextStep?: string): string {
   const { run } = view;
   const nodes = listNodes(run);
-  const findings = collectFindings(nodes);
   const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
   const droppedLines = dropped.map((fix) => oneLine(`${abbreviateList(fix.paths)} ${fix.title} — ${fix.reason}`));
-  const discardedNotes = nodes.flatMap(({ id, result }) =>
-    result?.discarded?.length
-      ? `${id}: ${pluralize(result.discarded.length, 'finding')} discarded after verification.`
-      : [],
-  );
   const sections: TextSection[] = [
     ...nodes.filter(shouldShowOutput).map(outputSection),
     ...attachmentTexts(nodes),
-    ['Findings', findingLines(run, findings, paint)],
-    ...findings.map(proofSection),
+    ...findingSections(run, paint),
     ...patchSections(run, paint),
     ['Dropped from the fix', droppedLines],
     ['Left out', leftOutItems(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`))],
-    ['Notes', [...runNotes(run), ...discardedNotes].map(oneLine)],
+    ['Notes', runNotes(run).map(oneLine)],
     ['Warnings', runWarnings(view).map(oneLine)],
     ...causeSections(finalVerdict(run)),
     ['Waiting', waitingLines(run)],
@@ -91,31 +74,6 @@ export function attachmentTexts(nodes: NodeState[]): TextSection[] {
       [id, checklist],
     ];
   });
-}
-
-function findingLines(run: Run, findings: Finding[], paint: Paint): string[] {
-  const lines = findings.slice(0, MAX_FINDINGS).map((finding) => {
-    const { severity, message, proof } = finding;
-    const sources = paint('dim', oneLine(formatFindingSources(finding)));
-    const columns = [oneLine(formatLocation(finding)), oneLine(message), sources];
-    const parts = [paint(SEVERITY_COLOURS[severity], severity.padEnd(8)), columns.join('  ')];
-    if (proof) parts.push(proof.proven ? '(proven)' : `(unproven: ${oneLine(proof.reason)})`);
-    if (isFixed(run, finding)) parts.push(paint('green', '(fixed)'));
-    return parts.join(' ');
-  });
-  if (findings.length > MAX_FINDINGS) lines.push(`and ${findings.length - MAX_FINDINGS} more; use --json to see all`);
-  return lines;
-}
-
-function proofSection(finding: Finding): TextSection {
-  const { proof } = finding;
-  const lines = proof?.proven && [
-    `Without the fix, ${oneLine(proof.test)} fails:`,
-    ...toLines(proof.red).slice(0, MAX_PROOF_LINES).map(indent),
-    'With the fix it passes:',
-    ...toLines(proof.green).slice(-MAX_PROOF_LINES).map(indent),
-  ];
-  return [`Proof of ${formatLocation(finding)}`, lines || []];
 }
 
 function patchSections(run: Run, paint: Paint): TextSection[] {

@@ -19,6 +19,7 @@ default_permissions:
   checks: write # a check for each run and node, with its buttons
   contents: write # to fetch the change, and push the fix and the sluice/state branch
   issues: write # to receive comments, react to them, and answer on issues
+  members: read # to see who is in a team that `approvers` names; optional
   merge_queues: read # to receive merge_group
   metadata: read # to ask whether a person may write
   pull_requests: write # the comment, the review and labels

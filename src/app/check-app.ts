@@ -1,9 +1,7 @@
-import { readFileSync } from 'node:fs';
-import { parse } from 'yaml';
 import { SluiceError } from '../errors.ts';
-import { packagePath } from '../package-path.ts';
 import { pluralize } from '../text/format.ts';
-import { createAppIdentity, type TokenPermissions, throwAppRequestError } from './identity.ts';
+import { createAppIdentity, throwAppRequestError } from './identity.ts';
+import { readManifestFile } from './manifest.ts';
 import { isAccountAllowed } from './policy.ts';
 import type { AppSettings } from './settings.ts';
 
@@ -12,6 +10,9 @@ interface AppAccess {
   permissions: Record<string, string | undefined>;
   events: string[];
 }
+
+/** Only a gate that names a team needs this, and such a gate says so if it is missing. */
+const OPTIONAL_PERMISSIONS = ['members'];
 
 /** For `sluice doctor`: compares the App and its installations with app.yml. Returns a summary, or throws the problem. */
 export async function checkApp({ credentials, policy }: AppSettings): Promise<string> {
@@ -39,11 +40,10 @@ export async function checkApp({ credentials, policy }: AppSettings): Promise<st
 
 /** Lists the permissions and events of app.yml that are missing. Returns an empty string if there are none. */
 function describeMissingAccess({ permissions, events }: AppAccess): string {
-  const manifest: { default_permissions: TokenPermissions; default_events: string[] } = parse(
-    readFileSync(packagePath('app.yml'), 'utf8'),
-  );
+  const manifest = readManifestFile();
   return [
     ...Object.entries(manifest.default_permissions)
+      .filter(([name]) => !OPTIONAL_PERMISSIONS.includes(name))
       .filter(([name, level]) => ![level, 'write', 'admin'].includes(permissions[name] ?? ''))
       .map(([name, level]) => `the permission ${name}: ${level}`),
     ...manifest.default_events.filter((event) => !events.includes(event)).map((event) => `the event ${event}`),

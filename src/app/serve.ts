@@ -33,6 +33,7 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
       receiveWebhooks(probot, service);
       handlers.push((await probot.getNodeMiddleware()) as HttpHandler);
     }
+    await logRedisWarning(service);
     if (settings.port !== undefined) server = await listen(service, handlers);
     if (role === 'server') void runRedeliveryLoop(service, { afterMs: 0 });
     if (settings.concurrency > 0) await startWorker(service);
@@ -48,6 +49,13 @@ export async function runApp(env: Environment, role: AppRole, signal: AbortSigna
     server?.close().closeAllConnections();
   }
   service.log.info('Stopped');
+}
+
+async function logRedisWarning({ settings: { queue }, log }: AppService): Promise<void> {
+  if (!queue.redisUrl) return;
+  const { redisPasswordWarning } = await import('./queue/redis/password.ts');
+  const warning = await redisPasswordWarning(queue.redisUrl);
+  if (warning) log.warn(warning);
 }
 
 /** Probot's own server is not used, because it logs the headers of every request, including the metrics token. */

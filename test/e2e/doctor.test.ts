@@ -22,7 +22,11 @@ it("reports a repository's problems, and how to fix each one", async () => {
 });
 
 it('passes a healthy App without calling a model, and reports the problems of a misconfigured one', async () => {
-  const [github, models, redis] = await Promise.all([startGitHub(), startModels(), startRedis()]);
+  const [github, models, redis] = await Promise.all([
+    startGitHub(),
+    startModels(),
+    startRedis({ password: 'made-up-password' }),
+  ]);
   onTestFinished(() => Promise.all([github.close(), models.close(), redis.stop()]));
   github.createRepo();
   const env = appEnv(github, { ...models.env, SLUICE_ALLOWED_MODELS: MODEL, REDIS_URL: redis.url });
@@ -38,6 +42,7 @@ it('passes a healthy App without calling a model, and reports the problems of a 
     'configuration',
     `model ${MODEL}`,
     'App',
+    'webhook',
     'data folder',
     'Redis',
   ]);

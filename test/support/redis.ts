@@ -19,11 +19,11 @@ export interface RedisServer {
 }
 
 /** A real `redis-server` on a free loopback port, with the persistence that Sluice asks of operators. */
-export async function startRedis(): Promise<RedisServer> {
+export async function startRedis({ password = '' } = {}): Promise<RedisServer> {
   const folder = await mkdtemp(join(tmpdir(), 'sluice-redis-'));
   const port = await freePort();
-  const url = `redis://127.0.0.1:${port}`;
-  let server = await launch(port, folder);
+  const url = `redis://${password && `:${password}@`}127.0.0.1:${port}`;
+  let server = await launch(port, folder, password);
 
   async function kill(): Promise<void> {
     if (server.kill('SIGKILL')) await once(server, 'exit');
@@ -38,7 +38,7 @@ export async function startRedis(): Promise<RedisServer> {
     },
     async restart() {
       await kill();
-      server = await launch(port, folder);
+      server = await launch(port, folder, password);
     },
     async stop() {
       await kill();
@@ -47,8 +47,16 @@ export async function startRedis(): Promise<RedisServer> {
   };
 }
 
-function launch(port: number, folder: string): Promise<ChildProcess> {
-  const settings = { bind: '127.0.0.1', port, dir: folder, appendonly: 'yes', appendfsync: 'always', save: '' };
+function launch(port: number, folder: string, requirepass: string): Promise<ChildProcess> {
+  const settings = {
+    bind: '127.0.0.1',
+    port,
+    dir: folder,
+    appendonly: 'yes',
+    appendfsync: 'always',
+    save: '',
+    requirepass,
+  };
   const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
   const server = spawn('redis-server', flags, { stdio: ['ignore', 'pipe', 'inherit'] });
   const killOnExit = (): boolean => server.kill('SIGKILL');

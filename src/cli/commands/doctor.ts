@@ -7,8 +7,7 @@ import { assertModelAllowed, assertModelsHavePrices } from '../../app/policy.ts'
 import { openQueue } from '../../app/queue/open.ts';
 import { type AppSettings, loadDotEnv, readAppSettings, readQueueSettings } from '../../app/settings.ts';
 import { unique } from '../../collections.ts';
-import { messageOf, usageError } from '../../errors.ts';
-import { debugError } from '../../log.ts';
+import { usageError } from '../../errors.ts';
 import { TIERS } from '../../pipeline/config/configuration.ts';
 import { modelName, parseModel, parseTier } from '../../pipeline/models.ts';
 import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
@@ -21,44 +20,25 @@ import { secretsInEnvironment } from '../../text/redact.ts';
 import { describeProjects, projectsJson } from '../../toolchain/projects/describe.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import type { Project } from '../../toolchain/projects/project.ts';
+import type { Files } from '../../workspace/files.ts';
 import { createGit, type Environment } from '../../workspace/git.ts';
 import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
 import { customPipelines, listWorkTreeFiles, openFolder } from '../local/checkout.ts';
-import type { LocalRepository } from '../local/repository.ts';
 import type { CliContext } from '../terminal.ts';
-
-/** One line of the output. `--json` prints these fields as they are. */
-interface Diagnosis {
-  name: string;
-  status: 'ok' | 'warning' | 'failed' | 'skipped';
-  message: string;
-}
+import { type CheckResult, type Diagnosis, diagnose, failure, skipped, warning } from './doctor/diagnosis.ts';
+import { checkFileLocations } from './doctor/file-locations.ts';
+import { checkWorkflows } from './doctor/workflow.ts';
 
 const SYMBOLS = { ok: ['green', '✓'], warning: ['yellow', '!'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;
 const APP_VARIABLES = ['APP_ID', 'PRIVATE_KEY_PATH', 'WEBHOOK_SECRET'];
-
-const skipped = (name: string, message: string): Diagnosis => ({ name, status: 'skipped', message });
-
-/** Runs `check`, which returns a message if all is well and throws if it is not. */
-async function diagnose(
-  name: string,
-  check: () => string | Promise<string>,
-  statusOnError: Diagnosis['status'] = 'failed',
-): Promise<Diagnosis> {
-  try {
-    return { name, status: 'ok', message: await check() };
-  } catch (error) {
-    debugError(`checking ${name}`, error);
-    return { name, status: statusOnError, message: messageOf(error) };
-  }
-}
 
 export async function doctorCommand(options: RepoOptions, { env, terminal }: CliContext): Promise<number> {
   // Only Sluice's settings are read from `.env`. Programs get `env`, so that a checkout's `.env` cannot affect them.
   const settingsEnv = loadDotEnv(env);
   secretsInEnvironment(settingsEnv).forEach(terminal.redactor.add);
   const { files, config, local } = await openFolder(options.repo, env);
+  const workTree = local && (await listWorkTreeFiles(local));
   const hostsApp = APP_VARIABLES.some((name) => settingsEnv[name]);
 
   // These two checks also return data that later steps need.
@@ -69,8 +49,8 @@ export async function doctorCommand(options: RepoOptions, { env, terminal }: Cli
     await assertModelsHavePrices(appSettings.policy);
     return (await import('../../app/check-app.ts')).checkApp(appSettings);
   }
-  async function checkProjects(repository: LocalRepository): Promise<string> {
-    projects = await detectProjects(await listWorkTreeFiles(repository), config.configuration);
+  async function checkProjects(tree: Pick<Files, 'list' | 'read'>): Promise<string> {
+    projects = await detectProjects(tree, config.configuration);
     return [pluralize(projects.length, 'project'), ...describeProjects(projects)].join('\n');
   }
 
@@ -80,12 +60,17 @@ export async function doctorCommand(options: RepoOptions, { env, terminal }: Cli
     // The CLI can run the user's own commands without a sandbox. The App refuses to run commands without one.
     await diagnose('sandbox', () => checkSandbox(env), hostsApp ? 'failed' : 'warning'),
     await diagnose('configuration', () => checkConfiguration(config, files.length)),
-    ...(local ? [await diagnose('projects', () => checkProjects(local))] : []),
+    ...(workTree
+      ? [
+          await diagnose('file locations', () => checkFileLocations(workTree)),
+          await diagnose('workflow', () => checkWorkflows(workTree, config.configuration.runner)),
+          await diagnose('projects', () => checkProjects(workTree)),
+        ]
+      : []),
     ...(await diagnoseModels(settingsEnv, config, appSettings)),
     app,
   ];
-  const dataDir = appSettings?.queue.dataDir;
-  if (dataDir) checks.push(await diagnose('data folder', () => checkDataFolder(dataDir)));
+  if (appSettings) checks.push(...(await diagnoseServer(appSettings)));
   if (settingsEnv.REDIS_URL) checks.push(await diagnose('Redis', () => checkRedis(settingsEnv)));
   else checks.push(skipped('Redis', 'REDIS_URL is not set'));
 
@@ -141,6 +126,14 @@ async function diagnoseModels(env: Environment, config: RepositoryConfig, app?: 
   return Promise.all(unique(names).map((name) => diagnose(`model ${name}`, () => checkKeyAndPrice(name))));
 }
 
+async function diagnoseServer(settings: AppSettings): Promise<Diagnosis[]> {
+  const { checkWebhook } = await import('./doctor/webhook.ts');
+  return [
+    await diagnose('webhook', () => checkWebhook(settings), 'warning'),
+    await diagnose('data folder', () => checkDataFolder(settings.queue.dataDir)),
+  ];
+}
+
 /** Does not create the data folder, because the server might not be able to write to a folder that this user owns. */
 function checkDataFolder(dataDir: string): string {
   let existing = dataDir;
@@ -155,14 +148,17 @@ function checkDataFolder(dataDir: string): string {
   return `${dataDir} can be ${existing === dataDir ? 'written to' : 'created'}`;
 }
 
-async function checkRedis(env: Environment): Promise<string> {
+async function checkRedis(env: Environment): Promise<string | CheckResult> {
   const errors: Error[] = [];
   const queue = await openQueue({ ...readQueueSettings(env), operator: true, onError: (error) => errors.push(error) });
   try {
-    if (errors[0]) throw errors[0];
+    const { redisPasswordWarning } = await import('../../app/queue/redis/password.ts');
+    const noPassword = await redisPasswordWarning(env.REDIS_URL?.trim() ?? '');
+    if (errors[0]) return failure([errors[0].message, noPassword].filter(Boolean).join('\n'));
     await queue.checkReady();
     const { waiting, failed } = await queue.stats();
-    return `connected, with ${pluralize(waiting, 'job')} waiting and ${failed} failed`;
+    const summary = `connected, with ${pluralize(waiting, 'job')} waiting and ${failed} failed`;
+    return noPassword ? warning(`${summary}\n${noPassword}`) : summary;
   } finally {
     await queue.close(0);
   }

@@ -10,6 +10,7 @@ import { recordedRequests } from '../../contracts/recording.ts';
 import { createFaults } from './faults.ts';
 import { isGitRequest, serveGit } from './git/smart-http.ts';
 import { createOidc } from './oidc.ts';
+import { createRegistration } from './registration.ts';
 import { serveApi } from './rest/dispatch.ts';
 import { createApp } from './state/app.ts';
 import { Repo } from './state/repo.ts';
@@ -68,6 +69,7 @@ export async function startGitHub(settings = {}) {
   };
   github.app = createApp(github);
   github.oidc = createOidc(github);
+  github.registration = createRegistration(github);
   return github;
 }
 
@@ -78,9 +80,8 @@ async function respond(github, incoming, response) {
     const { method, headers } = incoming;
     const url = new URL(github.url + incoming.url);
     const request = { method, headers, url, bytes: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes };
-    const result = github.oidc.serves(url)
-      ? await github.oidc.serve(request)
-      : await (isGitRequest(url) ? serveGit : serveApi)(github, request);
+    const site = [github.oidc, github.registration].find(({ serves }) => serves(url));
+    const result = site ? await site.serve(request) : await (isGitRequest(url) ? serveGit : serveApi)(github, request);
     if (result.drop) response.destroy();
     else response.writeHead(result.status, result.headers).end(result.body);
   } catch (error) {

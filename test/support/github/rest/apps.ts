@@ -44,6 +44,16 @@ export const appRoutes = [
     return noContent();
   }),
 
+  route('GET /app/hook/config', 'app', ({ github }) => ok(orNotFound(github.app.hookConfig))),
+
+  route('POST /app-manifests/:code/conversions', 'anyone', ({ github, params }) => {
+    const { app } = github;
+    orNotFound(github.registration.redeem(params.code));
+    const secrets = { client_secret: 'made-up-client-secret', webhook_secret: app.webhookSecret, pem: app.privateKey };
+    const details = { client_id: app.clientId, permissions: app.permissions, events: app.events };
+    return created({ ...serializeApp(github, app), ...details, ...secrets });
+  }),
+
   route('GET /app/hook/deliveries', 'app', listDeliveries),
 
   route('POST /app/hook/deliveries/#id/attempts', 'app', ({ github, params }) => {

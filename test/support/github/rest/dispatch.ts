@@ -72,7 +72,8 @@ function runRoute({ pattern, access, handle }, call) {
   const groups = Object.entries(pattern.exec(call.path).groups ?? {});
   call.params = Object.fromEntries(groups.map(([name, value]) => [name, decodeURIComponent(value)]));
   if (access === 'app') verifyAppJwt(github.app, headers.authorization);
-  else if (!token) throw new ApiError(401, headers.authorization ? 'Bad credentials' : 'Requires authentication');
+  else if (!token && access !== 'anyone')
+    throw new ApiError(401, headers.authorization ? 'Bad credentials' : 'Requires authentication');
   if (call.body === null) throw new ApiError(400, 'Problems parsing JSON');
 
   if (call.params.repo) call.repo = orNotFound(github.findRepo(`${call.params.owner}/${call.params.repo}`));

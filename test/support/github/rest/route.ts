@@ -6,7 +6,8 @@ const MAX_PAGE = 100;
 
 /**
  * In `signature`, `~` stands for the repository's path, `:name` for one segment, `#name` for a number and `*name` for
- * the rest. `access` is a permission (to read for GET, else to write), `token` for any token, or `app` for the App's JWT.
+ * the rest. `access` is a permission (to read for GET, else to write), `token` for any token, `app` for the App's JWT,
+ * or `anyone`.
  */
 export function route(signature, access, handle) {
   const [method, path] = signature.split(' ');

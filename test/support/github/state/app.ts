@@ -24,6 +24,8 @@ export function createApp(github) {
     webhookSecret: 'made-up-webhook-secret',
     /** The address for redeliveries. By default, they go to the address of the first attempt. */
     webhookUrl: undefined,
+    /** The webhook as the App's settings show it. It is undefined if the webhook is not active. */
+    hookConfig: { url: 'https://sluice.example.com/api/github/webhooks', content_type: 'json', insecure_ssl: '0' },
     events: [...readManifestFile().default_events],
     permissions: {
       actions: 'write',

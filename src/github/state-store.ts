@@ -26,7 +26,7 @@ export function openGitHubStore(context: GitHubContext, clone: RepositoryClone, 
     signing: { keys: stateKeys, scope: `${repo.owner}/${repo.repo}`.toLowerCase(), repositoryId },
     explainRefusal: (refusal) =>
       context.explainRefusal?.(refusal) ??
-      `Sluice's state could not be saved. ${explainRefusal(refusal, STATE_BRANCH)}`,
+      `Sluice's state could not be saved: ${explainRefusal(refusal, STATE_BRANCH)}`,
   });
 }
 

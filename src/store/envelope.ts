@@ -71,7 +71,7 @@ export function decodeFile(path: string, bytes: Buffer, signing: Signing): Decod
     return expected.length === actual.length && timingSafeEqual(expected, actual);
   });
   if (isValid) return { content, trusted: true };
-  return { damage: 'it was edited, or copied from another repository: its signature does not match' };
+  return { damage: 'it was edited: its signature does not match this repository and this path' };
 }
 
 /** Returns the repository names for which a file may be signed. If both ids are known, they must be the same. */

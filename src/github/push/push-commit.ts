@@ -76,7 +76,7 @@ export async function pushCommit(
       signedOff = true;
     } else if (result.outcome === 'refused') {
       const cause = explainRefusal(result.detail, branch);
-      throw new SluiceError('refused', `The fix is not pushed. ${cause} You can also apply the patch by hand.`);
+      throw new SluiceError('refused', `GitHub refused the fix: ${cause} You can also apply the patch by hand.`);
     } else if (attempt >= MAX_PUSH_ATTEMPTS) {
       throw new SluiceError('transient_error', `The fix could not be pushed: ${result.detail} Try again.`);
     }

@@ -9,6 +9,11 @@ import { paragraphs } from '../shared/prompt-parts.ts';
 /** Sluice recognises its own commits by this trailer, so the name must not change. */
 const RUN_TRAILER = 'Sluice-Run';
 const MAX_LISTED_FIXES = 30;
+/** The usual commitlint configuration allows no longer line, in the subject or elsewhere. */
+const MAX_LINE_LENGTH = 100;
+const CONTINUATION_INDENT = '  ';
+/** A type as Conventional Commits writes it, such as `feat:` or `fix(cart)!:`. */
+const COMMIT_TYPE = /^(build|chore|ci|docs|feat|fix|perf|refactor|revert|style|test)(\([^()]+\))?!?:(?= )/i;
 
 export function isFixCommit({ message }: { message: string }): boolean {
   return message.includes(`\n${RUN_TRAILER}: `);
@@ -30,15 +35,15 @@ export function formatCommitMessage(details: CommitDetails): string {
   const { runId, fixes, test, approvers } = details;
   const items = [...groupBy(fixes, ({ title }) => title)].map(([title, group]) => {
     const paths = unique(group.flatMap((fix) => fix.paths));
-    return `- ${neutralize(`${title} (${abbreviateList(paths)})`)}`;
+    return wrap(`- ${neutralize(`${title} (${abbreviateList(paths)})`)}`);
   });
   const excess = items.splice(MAX_LISTED_FIXES).length;
   if (excess > 0) items.push(`- and ${excess} more`);
   const trailers = [...approvers.map((login) => `Approved-by: ${neutralize(login)}`), `${RUN_TRAILER}: ${runId}\n`];
   return paragraphs(
-    truncateEnd(neutralize(formatSubject(details)), 100),
+    truncateEnd(neutralize(formatSubject(details)).replace(/[.\s]+$/, ''), MAX_LINE_LENGTH),
     items.join('\n'),
-    neutralize(`${test.outcome === 'passed' ? 'Tested' : 'Untested'}: ${test.detail}.`),
+    wrap(neutralize(`${test.outcome === 'passed' ? 'Tested' : 'Untested'}: ${test.detail}.`)),
     trailers.join('\n'),
   );
 }
@@ -49,10 +54,31 @@ function formatSubject({ prefix, subject, fixes, paths }: CommitDetails): string
   const findings = new Set(fixes.flatMap((fix) => fix.findings)).size;
   // A commit that resolves no finding takes its type and title from the first fix that has a commit type.
   const mainFix = findings > 0 ? undefined : fixes.find((fix) => fix.commitType);
-  const type = mainFix && prefix === 'fix:' ? `${mainFix.commitType}:` : prefix;
   const fallback = findings > 0 ? `resolve ${pluralize(findings, 'review finding')} in ${files}` : `update ${files}`;
-  const text = (subject ?? mainFix?.title ?? fallback).replace(/^./, (first) => first.toLowerCase());
-  return type ? `${type} ${text}` : capitalize(text);
+  const title = oneLine(subject ?? mainFix?.title ?? '');
+  // An issue's title or a model's title may already start with a type.
+  const ownType = COMMIT_TYPE.exec(title)?.[0];
+  const type = prefix === 'fix:' ? (ownType?.toLowerCase() ?? `${mainFix?.commitType ?? 'fix'}:`) : prefix;
+  const text = title.slice(ownType?.length).replace(/^[.\s]+$|^\s+/, '') || fallback;
+  return type ? `${type} ${withLowerCaseStart(text)}` : capitalize(text);
+}
+
+/** commitlint refuses a subject that starts with a capital letter. A name such as `README` is quoted, and not changed. */
+function withLowerCaseStart(text: string): string {
+  if (/^\p{Lu}[^\s\p{Lu}]*\p{Lu}/u.test(text)) return text.replace(/^\S*[^\s.]/, '`$&`');
+  return text.replace(/^./u, (first) => first.toLowerCase());
+}
+
+/** Continuation lines are indented, so that git reads none of them as a trailer. A word that fits no line is truncated. */
+function wrap(text: string): string {
+  const [first = '', ...words] = text.split(' ');
+  const lines = [first];
+  for (const word of words.map((each) => truncateEnd(each, MAX_LINE_LENGTH - CONTINUATION_INDENT.length))) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (longer.length <= MAX_LINE_LENGTH) lines[lines.length - 1] = longer;
+    else lines.push(CONTINUATION_INDENT + word);
+  }
+  return lines.join('\n');
 }
 
 /**

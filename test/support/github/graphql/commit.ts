@@ -1,10 +1,12 @@
 import { makeCommit } from '../git/commits.ts';
 import { gitText } from '../git/program.ts';
 import { listTree } from '../git/storage.ts';
+import { stableId } from '../serializers/accounts.ts';
 import { violations } from '../state/rulesets.ts';
 import { workflowRefusal } from '../state/tokens.ts';
 import { QueryError } from './query.ts';
 
+const ACTIONS_BOT_ID = 41898282;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 export function createCommitOnBranch(repo, token, { branch, expectedHeadOid, message, fileChanges = {} }) {
@@ -29,7 +31,8 @@ export function createCommitOnBranch(repo, token, { branch, expectedHeadOid, mes
   if (refusal) throw new QueryError('FORBIDDEN', refusal);
 
   const text = [message.headline, message.body].filter(Boolean).join('\n\n');
-  const oid = makeCommit(repo.folder, { parent: expectedHeadOid, files, message: text, author: token.actor });
+  const email = `${token.kind === 'actions' ? ACTIONS_BOT_ID : stableId(token.actor)}+${token.actor}@users.noreply.github.com`;
+  const oid = makeCommit(repo.folder, { parent: expectedHeadOid, files, message: text, author: token.actor, email });
   try {
     // A push in another process may have moved the branch since the check above.
     gitText(repo.folder, 'update-ref', ref, oid, expectedHeadOid);

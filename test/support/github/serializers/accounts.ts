@@ -53,6 +53,7 @@ export function serializeRepo(repo, fork) {
     archived: false,
     disabled: false,
     has_issues: true,
+    web_commit_signoff_required: repo.requiresSignoff,
     topics: [],
     created_at: repo.created_at,
     updated_at: repo.created_at,

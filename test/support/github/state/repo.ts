@@ -22,6 +22,12 @@ export class Repo {
   dispatches = [];
   signedCommits = [];
   rulesets = [];
+  /** Branches whose classic protection rule requires a pull request. */
+  protectedBranches = [];
+  /** A pre-receive hook: `({ ref, message })` returns the text with which it declines a push, or nothing. */
+  preReceiveHook = undefined;
+  /** The setting "Require contributors to sign off on web-based commits". */
+  requiresSignoff = false;
   pulls = [];
   issues = [];
   roles = new Map([['alice', 'write']]);
@@ -41,6 +47,14 @@ export class Repo {
     this.installation = installed ? github.app.install(owner) : undefined;
     createStorage(this.folder, defaultBranch);
     this.commit(defaultBranch, files, { message: 'Start the project' });
+  }
+
+  /** Renames the repository, or transfers it to another owner. Its id stays the same. */
+  rename({ owner = this.owner, name = this.name }) {
+    const fullName = `${owner}/${name}`;
+    const url = `${this.github.url}/${fullName}`;
+    Object.assign(this, { owner, name, fullName, url, cloneUrl: `${url}.git` });
+    this.installation &&= this.github.app.install(owner);
   }
 
   /** The commit at the tip of a branch, if the branch exists. */

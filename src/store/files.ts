@@ -1,5 +1,6 @@
 // Converts between the state in memory and the files on the state branch.
 
+import { unique } from '../collections.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus } from '../engine/run.ts';
 import { sha256 } from '../hash.ts';
@@ -18,6 +19,7 @@ export const LEDGER_FILE = 'ledger.json';
 /** The most files to keep for subjects with no unfinished run. The least recently written remain only in git history. */
 const MAX_FINISHED_SUBJECTS = 500;
 const MAX_WRITE_IDS = 100;
+const MAX_REPOSITORY_NAMES = 10;
 const EMPTY_RUN = { summary: {}, events: [], patches: {}, inbox: [] };
 
 export function subjectPath(subject: { pull?: number; issue?: number; branch: string }): string {
@@ -34,7 +36,8 @@ export interface DecodedState {
   warnings: string[];
 }
 
-export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, signing: Signing): DecodedState {
+export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, given: Signing): DecodedState {
+  const signing = { ...given };
   const setAside = new Map<string, Buffer>();
   const warnings: string[] = [];
 
@@ -66,8 +69,10 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, si
 
   // Anyone who can push could have written an unsigned file, so it is used as history and grants nothing.
   const ledger = decode(LEDGER_FILE, emptyLedger(), LEDGER_NAMES, (content, trusted) => {
-    if (!trusted) Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [] });
+    if (!trusted)
+      Object.assign(content, { authors: [], raises: [], versions: [], dryRuns: [], repositoryNames: undefined });
   });
+  signing.formerScopes = ledger.repositoryNames;
   const record = decode(path, emptyRecord(), RECORD_NAMES, (content, trusted) => {
     for (const stored of content.runs) replayEvents(assertShape(EMPTY_RUN, stored).events);
     if (trusted) return;
@@ -92,6 +97,8 @@ export function encodeState(
   const subjects = [...ledger.subjects.filter((subject) => subject.path !== path), { path, open }];
   const retired = subjects.filter((subject) => !subject.open).slice(0, -MAX_FINISHED_SUBJECTS);
   ledger.subjects = subjects.filter((subject) => !retired.includes(subject));
+  if (signing.keys.length > 0)
+    ledger.repositoryNames = unique([...(ledger.repositoryNames ?? []), signing.scope]).slice(-MAX_REPOSITORY_NAMES);
   ledger.writes = [...ledger.writes, writeId].slice(-MAX_WRITE_IDS);
   return new Map([
     ...retired.map((subject): [string, null] => [subject.path, null]),

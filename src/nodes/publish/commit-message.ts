@@ -35,7 +35,8 @@ export function formatCommitMessage(details: CommitDetails): string {
   const { runId, fixes, test, approvers } = details;
   const items = [...groupBy(fixes, ({ title }) => title)].map(([title, group]) => {
     const paths = unique(group.flatMap((fix) => fix.paths));
-    return wrap(`- ${neutralize(`${title} (${abbreviateList(paths)})`)}`);
+    const caveat = group.some((fix) => fix.attempted) ? ': fix attempted, the finding stays open' : '';
+    return wrap(`- ${neutralize(`${title} (${abbreviateList(paths)})`)}${caveat}`);
   });
   const excess = items.splice(MAX_LISTED_FIXES).length;
   if (excess > 0) items.push(`- and ${excess} more`);
@@ -52,9 +53,12 @@ export function formatCommitMessage(details: CommitDetails): string {
 function formatSubject({ prefix, subject, fixes, paths }: CommitDetails): string {
   const files = paths.length === 1 ? paths[0] : pluralize(paths.length, 'file');
   const findings = new Set(fixes.flatMap((fix) => fix.findings)).size;
-  // A commit that resolves no finding takes its type and title from the first fix that has a commit type.
-  const mainFix = findings > 0 ? undefined : fixes.find((fix) => fix.commitType);
-  const fallback = findings > 0 ? `resolve ${pluralize(findings, 'review finding')} in ${files}` : `update ${files}`;
+  const attempted = new Set(fixes.flatMap((fix) => fix.attempted?.findings ?? [])).size;
+  // A commit that is not about a finding takes its type and title from the first fix that has a commit type.
+  const mainFix = findings + attempted > 0 ? undefined : fixes.find((fix) => fix.commitType);
+  let fallback = `update ${files}`;
+  if (findings > 0) fallback = `resolve ${pluralize(findings, 'review finding')} in ${files}`;
+  else if (attempted > 0) fallback = `attempt to fix ${pluralize(attempted, 'review finding')} in ${files}`;
   const title = oneLine(subject ?? mainFix?.title ?? '');
   // An issue's title or a model's title may already start with a type.
   const ownType = COMMIT_TYPE.exec(title)?.[0];

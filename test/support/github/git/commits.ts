@@ -10,7 +10,10 @@ const SCRATCH_REF = 'refs/scratch';
  * `160000` and a commit id as its content. `files` may instead be a function, which is given `{ dir, git }` in a clone
  * at `parent`; any changes that the function leaves uncommitted are then committed.
  */
-export function makeCommit(folder, { parent, files, message = 'Change files', author = 'alice', email = `${author}@users.noreply.example.com` }) {
+export function makeCommit(
+  folder,
+  { parent, files, message = 'Change files', author = 'alice', email = `${author}@users.noreply.example.com` },
+) {
   const identity = `${author} <${email}>`;
   if (typeof files === 'function') return commitInClone(folder, { parent, work: files, message, identity });
 

@@ -22,7 +22,10 @@ export async function findPushRejection(repo, token, { updates, pack }) {
     await mkdir(join(quarantine, 'pack'));
     if (pack.length > 0) await git(['index-pack', '--stdin', '--fix-thin'], pack);
     for (const update of updates) {
-      const refusal = (await checkWorkflowChanges(git, token, update)) ?? (await checkRulesets(git, repo, update)) ?? (await runHook(git, repo, update));
+      const refusal =
+        (await checkWorkflowChanges(git, token, update)) ??
+        (await checkRulesets(git, repo, update)) ??
+        (await runHook(git, repo, update));
       if (refusal) return refusal;
     }
     return undefined;
@@ -44,7 +47,11 @@ function checkProtection(repo, { ref }) {
   if (!repo.protectedBranches.some((branch) => ref === `refs/heads/${branch}`)) return undefined;
   return {
     reason: 'protected branch hook declined',
-    lines: [`error: GH006: Protected branch update failed for ${ref}.`, '', '- Changes must be made through a pull request.'],
+    lines: [
+      `error: GH006: Protected branch update failed for ${ref}.`,
+      '',
+      '- Changes must be made through a pull request.',
+    ],
   };
 }
 

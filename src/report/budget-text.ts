@@ -33,13 +33,17 @@ export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, 
 /** One entry for each reached limit, and a last one that says what an approval allows. */
 export function describeReachedLimits(run: Run): string[] {
   const limits = unique(reachedLimits(run).map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node)));
+  return limits.length === 0 ? [] : [...limits, describeApproval(run)].filter(Boolean);
+}
+
+/** Empty if the rest of the run costs nothing. */
+export function describeApproval(run: Run): string {
   const { allowanceUsd } = budgetRequest(run);
-  if (limits.length === 0 || allowanceUsd === 0) return limits;
-  return [
-    ...limits,
+  if (allowanceUsd === 0) return '';
+  return (
     `Approving lets this run spend up to ${formatUsd(allowanceUsd)} more, and raises each limit that has less room. ` +
-      'To allow another extra amount, use `approve budget USD`.',
-  ];
+    'To allow another extra amount, use `approve budget USD`.'
+  );
 }
 
 /** For example "Reviewed 28 of 40 files, then reached the $2.00 budget". Undefined if the run does not wait for budget. */

@@ -8,6 +8,7 @@ import {
   fetchTokenLogin,
   type RepositoryClient,
 } from '../github/repository-client.ts';
+import { fetchWithProxy } from '../proxy.ts';
 import type { ActionJob } from './inputs.ts';
 import { sanitizeForLog } from './outputs.ts';
 
@@ -19,7 +20,7 @@ const RENEW_BEFORE_EXPIRY_MS = 5 * 60_000;
  * because a required status must still be posted.
  */
 export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
-  const { inputs, workflow, redactor } = job;
+  const { env, inputs, workflow, redactor, signal } = job;
   const { repo, apiUrl, serverUrl } = workflow;
   const { appUrl } = inputs;
   const warn = (error: unknown): void =>
@@ -31,11 +32,12 @@ export async function connectAction(job: ActionJob): Promise<RepositoryClient> {
       appToken = await fetchAppToken(appUrl, job);
     return appToken.token;
   };
-  const octokit = createGitHubClient({ apiUrl, token, redactor });
+  const octokit = createGitHubClient({ apiUrl, token, redactor, signal });
   const webUrl = `${serverUrl}/${repo.owner}/${repo.repo}`;
   return {
     octokit,
     repo,
+    repositoryId: workflow.payload.repository?.id ?? (Number(env.GITHUB_REPOSITORY_ID) || undefined),
     remote: authenticatedRemote(`${webUrl}.git`, token),
     webUrl,
     login: appToken?.login ?? (await fetchTokenLogin(octokit)),
@@ -72,7 +74,7 @@ async function fetchAppToken(appUrl: string, { env, redactor }: ActionJob): Prom
 /** If the request fails, the error's message starts with `failure`. */
 async function fetchJson<Body>(failure: string, url: URL | string, init: RequestInit): Promise<Body> {
   const signal = AbortSignal.timeout(TIMEOUT_MS);
-  const response = await fetch(url, { ...init, redirect: 'error', signal }).catch((cause: Error) => {
+  const response = await fetchWithProxy(url, { ...init, redirect: 'error', signal }).catch((cause: Error) => {
     throw new SluiceError('transient_error', `${failure}: ${messageOf(cause.cause ?? cause)}.`, { cause });
   });
   const body = (await response.json().catch(() => undefined)) as (Body & { error?: string }) | undefined;

@@ -6,10 +6,10 @@ import type { GitHubContext } from '../github/context.ts';
 import { DEPENDABOT } from '../github/read/dependency-bots.ts';
 import { firstPullRequestNotices } from '../github/read/first-pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
+import { REVIEW_EVENTS } from '../github/webhooks/comment-events.ts';
 import { createProgressLog } from '../report/terminal/run.ts';
 import type { RunView } from '../report/view.ts';
 import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
-import { abortOnSignals } from '../runs/process/signals.ts';
 import { restrictTriggers } from '../runs/select-pipelines.ts';
 import { secretsInEnvironment } from '../text/redact.ts';
 import { setUpSandboxOnHostedRunner } from '../workspace/sandbox/hosted-runner.ts';
@@ -19,6 +19,8 @@ import { sanitizeForLog, withoutColor } from './outputs.ts';
 
 const READ_ONLY_MESSAGE =
   'This job has a read-only token, so nothing is posted or saved. A maintainer can comment `/sluice run` for the full review.';
+const READ_ONLY_REVIEW_MESSAGE =
+  "The job for a review of a fork's pull request has a read-only token, so nothing is posted or saved. Write the command in an ordinary comment instead.";
 
 export async function createActionContext(
   job: ActionJob,
@@ -38,7 +40,7 @@ export async function createActionContext(
     connection: client,
     redactor,
     stateKeys: inputs.stateKeys,
-    signal: abortOnSignals(),
+    signal: job.signal,
     leaseOwner: {
       id: ownerPrefix + attempt,
       // GitHub re-runs a job only after its earlier attempt has ended.
@@ -50,7 +52,11 @@ export async function createActionContext(
     restrictConfig: (config) => restrictTriggers(config, inputs),
     explainRefusal(gitError) {
       job.isReadOnly = mayHaveReadOnlyToken(workflow) && /\b403\b|denied|not granted/i.test(gitError);
-      return job.isReadOnly ? READ_ONLY_MESSAGE : undefined;
+      if (!job.isReadOnly) return undefined;
+      if (!REVIEW_EVENTS.includes(workflow.event)) return READ_ONLY_MESSAGE;
+      // No reply can be posted, and an annotation is the most visible thing that this job can still make.
+      core.warning(READ_ONLY_REVIEW_MESSAGE);
+      return READ_ONLY_REVIEW_MESSAGE;
     },
     wrapReporter: (reporter) => ({
       ...reporter,
@@ -70,10 +76,10 @@ export async function createActionContext(
       readNotices: firstPullRequestNotices,
       // A fork gets no cache. A job that a comment started would save the fork's files in the default branch's cache.
       cacheFor: ({ fork }) => (inputs.cacheFolder && !fork ? { folder: inputs.cacheFolder, key: cacheKey } : undefined),
-      async openSandbox({ sandbox: settings }, subject, requestedBy) {
+      async openSandbox({ sandbox: settings }, subject, requestedBy, models) {
         await setUpSandboxOnHostedRunner(env, (line) => core.info(sanitizeForLog(redactor, line)));
         const withholdsSecrets = !mayUseNamedSecrets(subject, requestedBy);
-        const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env)];
+        const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env, models)];
         const sandbox = await openSandbox({
           env,
           settings,
@@ -109,5 +115,8 @@ function mayUseNamedSecrets({ fork, dependencyBot, author }: RunSubject, request
 /** By default, GitHub gives a read-only token to jobs for forks and Dependabot. Only a failed write confirms it. */
 export function mayHaveReadOnlyToken({ event, payload: { pull_request: pull, sender } }: WorkflowRun): boolean {
   const isFork = pull?.head.repo?.full_name !== pull?.base?.repo.full_name;
-  return event === 'pull_request' && (isFork || [sender?.login, pull?.user?.login].includes(DEPENDABOT));
+  return (
+    ['pull_request', ...REVIEW_EVENTS].includes(event) &&
+    (isFork || [sender?.login, pull?.user?.login].includes(DEPENDABOT))
+  );
 }

@@ -6,11 +6,13 @@ import { getInput, getMultilineInput } from '@actions/core';
 import { sameLogin } from '../engine/gate.ts';
 import { SluiceError, usageError } from '../errors.ts';
 import { parseIntent } from '../github/app-action-protocol.ts';
+import { httpStatusOf } from '../github/client.ts';
 import { ACTIONS_BOT, type RepositoryClient } from '../github/repository-client.ts';
 import type { BranchRequest, GitHubRequest, WebhookPayload } from '../github/webhooks/events.ts';
 import { parseWebhook } from '../github/webhooks/events.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import { parseParams } from '../runs/commands/parse.ts';
+import type { Requester } from '../runs/intent.ts';
 import { parseStateKeys } from '../store/envelope.ts';
 import type { Redactor } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
@@ -21,6 +23,8 @@ export interface ActionJob {
   inputs: ActionInputs;
   workflow: WorkflowRun;
   redactor: Redactor;
+  /** Aborts when the job is cancelled. */
+  signal: AbortSignal;
   /** Set when GitHub refuses to let the job save its state, because its token is read-only. */
   isReadOnly?: boolean;
   /** Set when the sandbox passes secrets to the repository's commands. */
@@ -46,7 +50,7 @@ interface ActionInputs {
 /** Read from the runner's environment. The addresses have no defaults, so an Enterprise Server job never calls github.com. */
 export interface WorkflowRun {
   event: string;
-  payload: WebhookPayload & { repository?: { default_branch?: string; private?: boolean } };
+  payload: WebhookPayload & { repository?: { id?: number; default_branch?: string; private?: boolean } };
   repo: { owner: string; repo: string };
   serverUrl: string;
   apiUrl: string;
@@ -127,7 +131,7 @@ export async function readActionRequest(
     return parseForwardedRequest(inputs.intent, workflow, client.isApp ? client.login : inputs.appLogin);
   if (event === 'schedule') return defaultBranchRequest(inputs, { id, at: Date.now() });
   if (event === 'workflow_dispatch') {
-    const person = { id, by: actor, at: await fetchDispatchTime(client, runId) };
+    const person = { id, by: actor, ...(await fetchDispatchTime(client, workflow)) };
     if (inputs.pull === undefined) return defaultBranchRequest(inputs, person);
     return { kind: 'command', pull: inputs.pull, person, lines: [inputs.command] };
   }
@@ -154,11 +158,18 @@ function defaultBranchRequest(inputs: ActionInputs, sender: Pick<BranchRequest, 
   return { kind: 'branch', ...sender, line: command };
 }
 
-/**
- * An approval counts from when the workflow was dispatched, and not from when a runner became free.
- * If GitHub does not give that time, this returns the time at which the process started.
- */
-async function fetchDispatchTime({ octokit, repo }: RepositoryClient, runId: string): Promise<number> {
-  const run = await octokit.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) }).catch(() => undefined);
-  return Date.parse(run?.data.created_at ?? '') || Math.round(performance.timeOrigin);
+/** A command applies to what the person saw when they dispatched the workflow, which can be long before the job starts. */
+async function fetchDispatchTime(
+  { octokit, repo }: RepositoryClient,
+  { runId, payload }: WorkflowRun,
+): Promise<Pick<Requester, 'at' | 'isTimeUnknown'>> {
+  const startedAt = Math.round(performance.timeOrigin);
+  try {
+    const { data } = await octokit.rest.actions.getWorkflowRun({ ...repo, run_id: Number(runId) });
+    return { at: Date.parse(data.created_at) };
+  } catch (error) {
+    // Anyone may read a public repository's workflow runs. A 404 then means that the server keeps none.
+    const serverKeepsNoRuns = httpStatusOf(error) === 404 && payload.repository?.private === false;
+    return { at: startedAt, isTimeUnknown: !serverKeepsNoRuns };
+  }
 }

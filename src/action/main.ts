@@ -1,6 +1,7 @@
 // The GitHub Action's entry point. action/main.js calls `main`.
 
 import * as core from '@actions/core';
+import { untilAborted } from '../async.ts';
 import { toFailure } from '../errors.ts';
 import { httpStatusOf } from '../github/client.ts';
 import { openRepositorySource, type RepositorySource } from '../github/context.ts';
@@ -8,6 +9,7 @@ import { type HandleOptions, handleRequest } from '../github/handle-request.ts';
 import { debug, debugError, enableDebugLog } from '../log.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
+import { abortOnSignals } from '../runs/process/signals.ts';
 import { createRedactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { connectAction } from './connect.ts';
@@ -27,7 +29,7 @@ export async function main(env: Environment): Promise<number> {
   try {
     const inputs = readActionInputs(env);
     for (const secret of [inputs.token, ...inputs.stateKeys]) redactor.add(secret);
-    const job = { env, inputs, workflow: readWorkflowRun(env), redactor };
+    const job = { env, inputs, workflow: readWorkflowRun(env), redactor, signal: abortOnSignals() };
     return await withJobFolder(env.RUNNER_TEMP, (folder) => runJob(job, folder));
   } catch (error) {
     core.setOutput('status', 'failed');
@@ -50,17 +52,17 @@ async function runJob(job: ActionJob, folder: string): Promise<number> {
     dryRun: job.inputs.dryRun,
     ignoresPublishError: (error) => mayHaveReadOnlyToken(job.workflow) && httpStatusOf(error) === 403,
   };
-  const shouldHandle = request && !(await isLeftToApp(job.workflow, source));
+  const shouldHandle = request && !(await isLeftToApp(job.workflow, source, context.signal));
   const replies = shouldHandle ? (await handleRequest(context, request, options)).replies : [];
   setSaveCacheOutput(job, restoredCacheSize);
   return writeJobResults(job, client, replies);
 }
 
 /** With `runner: app`, the Action ignores every event that the App also receives. */
-async function isLeftToApp({ event }: WorkflowRun, source: RepositorySource): Promise<boolean> {
+async function isLeftToApp({ event }: WorkflowRun, source: RepositorySource, signal: AbortSignal): Promise<boolean> {
   if (event === 'workflow_dispatch' || event === 'schedule') return false;
   // If the configuration cannot be read, `handleRequest` gets the same error and reports it.
-  const config = await source.readConfig().catch(() => undefined);
+  const config = await untilAborted(source.readConfig(), signal).catch(() => undefined);
   if (config?.configuration.runner !== 'app') return false;
   source.clone.repository.blobs.close();
   core.info('The configuration says `runner: app`, so this event is left to the App.');

@@ -11,7 +11,7 @@ import { gitHubReportOptions } from '../github/report/pull-request-reporter.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { hasFailingVerdict } from '../report/check-summary.ts';
 import { replyJson } from '../report/json.ts';
-import { findingAnnotation } from '../report/markdown/check-runs.ts';
+import { findingAnnotation, isInFile } from '../report/markdown/check-runs.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Paint } from '../report/terminal/format.ts';
 import { replyText } from '../report/terminal/replies.ts';
@@ -86,7 +86,8 @@ function annotateFindings(runs: Run[], redactor: Redactor): void {
   const sanitize = (text: string): string => sanitizeForLog(redactor, text);
   for (const finding of runs.flatMap((run) => collectFindings(listNodes(run))).slice(0, MAX_ANNOTATIONS)) {
     const { annotation_level, message, title, path, start_line, end_line } = findingAnnotation(finding);
-    const properties = { title: sanitize(title), file: sanitize(path), startLine: start_line, endLine: end_line };
+    const place = isInFile(finding) && { file: sanitize(path), startLine: start_line, endLine: end_line };
+    const properties = { title: sanitize(title), ...place };
     ANNOTATE[annotation_level](sanitize(message), properties);
   }
 }

@@ -9,7 +9,7 @@ import { authenticatedRemote, type RepositoryClient } from '../github/repository
 import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
-import type { TokenPermissions } from './identity.ts';
+import { TEAM_PERMISSIONS, type TokenPermissions } from './identity.ts';
 import type { QueueJob } from './job.ts';
 import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
 import type { AppService, LogError } from './service.ts';
@@ -29,9 +29,10 @@ export interface JobAttempt {
 
 /** Fetches the first token at once, so that a job for a removed installation fails before it does any work. */
 export async function connectToRepository(
-  { service, job, redactor }: JobAttempt,
+  attempt: JobAttempt,
   permissions: TokenPermissions,
 ): Promise<RepositoryClient> {
+  const { service, job, redactor, signal } = attempt;
   const { installation, repository } = job.work;
   const tokens = service.identity.tokenSource({ installation, repository: repository.id, permissions });
   let lastToken: string | undefined;
@@ -45,13 +46,15 @@ export async function connectToRepository(
   const login = await service.identity.fetchLogin();
   const onQuota = (remaining: number): void => service.metrics.quota.set({ installation }, remaining);
   return {
-    octokit: createGitHubClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, onQuota }),
+    octokit: createGitHubClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, onQuota, signal }),
     repo: { owner: repository.owner, repo: repository.name },
+    repositoryId: repository.id,
     remote: authenticatedRemote(repository.cloneUrl, token),
     webUrl: repository.webUrl,
     login,
     committer: { name: login, email: `${login}@users.noreply.github.com` },
     isApp: true,
+    connectToOrganization: async () => (await connectToRepository(attempt, TEAM_PERMISSIONS)).octokit,
   };
 }
 

@@ -5,7 +5,7 @@ import { isUrgent, type QueueJob } from './job.ts';
 import type { Postponement } from './queue/queue.ts';
 
 /** The range of delays before a job that waits for another job checks again. */
-const RECHECK_MS = { min: 2000, max: 60_000 };
+const RECHECK_MS = { min: 2000, max: 120_000 };
 /** Allows for a difference between the clocks of the server, which receives an event, and the worker. */
 const CLOCK_MARGIN_MS = 5000;
 const REMEMBER_MS = 10 * 60_000;

@@ -8,6 +8,7 @@ import { type GitHubContext, openRepositorySource } from '../github/context.ts';
 import { handleRequest, reportAbandonedRequest } from '../github/handle-request.ts';
 import type { RepositoryClone } from '../github/read/clone.ts';
 import { fetchPullRequest } from '../github/read/pull-request.ts';
+import { checkHeadSince } from '../github/read/push-time.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { type SuiteRerun, suiteRerunRequests } from '../github/webhooks/check-events.ts';
 import type { GitHubRequest } from '../github/webhooks/events.ts';
@@ -139,11 +140,15 @@ async function dispatchWorkflow(attempt: JobAttempt, clone: RepositoryClone, req
   attempt.log.info({ workflow }, 'Dispatched the request to the workflow');
 }
 
-/** Binds a comment's command to the current head, because the head may move before the workflow gets a runner. */
+/**
+ * Binds a comment's command to the current head, because the head may move before the workflow gets a runner. If it may
+ * have moved already, the command stays unbound and the workflow decides.
+ */
 async function bindToCurrentHead(connection: RepositoryClient, request: GitHubRequest): Promise<GitHubRequest> {
   if (request.kind !== 'command' || request.issue || request.person.head) return request;
   const { head } = await fetchPullRequest(connection, request.pull);
-  return { ...request, person: { ...request.person, head } };
+  const wasSeen = (await checkHeadSince(connection, { pull: request.pull, head, at: request.person.at })) === 'yes';
+  return wasSeen ? { ...request, person: { ...request.person, head } } : request;
 }
 
 /** A re-run of a whole check suite becomes one job for each of the suite's pipelines. */

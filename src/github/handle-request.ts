@@ -9,13 +9,17 @@ import type { Reply } from '../report/view.ts';
 import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
 import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
 import type { Intent, UserCommand } from '../runs/intent.ts';
+import { shortCommit } from '../text/format.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
 import { type GitHubContext, openRepositorySource, type RepositorySource } from './context.ts';
 import { createGitHubPlatform, type GitHubPlatform } from './platform.ts';
-import { checkWriteAccess } from './read/pull-request.ts';
+import { checkWriteAccess, fetchPullRequest, LABELS } from './read/pull-request.ts';
+import { withTeamMemberships } from './read/teams.ts';
 import { removeLabel } from './report/labels.ts';
 import { postReplyOnce, publishConfigurationPreview, publishNotRun, publishReply } from './report/replies.ts';
-import { reportFailure } from './report-failure.ts';
+import { acknowledgeComment } from './report/thread-replies.ts';
+import { reportCancellation, reportFailure } from './report-failure.ts';
+import type { PullRequestClient } from './repository-client.ts';
 import type { CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
 import { addsSkipLabel } from './webhooks/events.ts';
 
@@ -47,6 +51,7 @@ export function handleRequest(
   options: HandleOptions,
 ): Promise<IntentResult> {
   return withHandler(context, request, options, async (handler) => {
+    const stopWatching = handler.dryRun ? undefined : reportCancellation(handler, request);
     try {
       const refusal = await authorize(handler, request);
       if (refusal) return { replies: [refusal], pending: false };
@@ -68,6 +73,8 @@ export function handleRequest(
       const reporting = handler.publish(() => reportFailure(handler, request, error));
       await reporting.catch((failure: unknown) => debugError('reporting a failure', failure));
       throw error;
+    } finally {
+      await stopWatching?.();
     }
   });
 }
@@ -89,10 +96,10 @@ async function withHandler<T>(
   debug('decision', 'Handling a request', { kind: request.kind, pull: 'pull' in request ? request.pull : undefined });
   const { source = openRepositorySource(context), dryRun } = options;
   try {
-    const { platform, client } = createGitHubPlatform(context, source, request);
+    const github = createGitHubPlatform(context, source, request);
+    const { platform, client } = github;
     return await work({
-      platform,
-      client,
+      ...github,
       dryRun,
       async publish(write) {
         if (dryRun) return;
@@ -100,8 +107,10 @@ async function withHandler<T>(
           if (!options.ignoresPublishError?.(error)) throw error;
         });
       },
-      submit: async (intent) =>
-        (await options.forward?.()) ? { replies: [], pending: false } : handleIntent(platform, intent, options),
+      async submit(intent) {
+        if (await options.forward?.()) return { replies: [], pending: false };
+        return handleIntent(platform, await withTeamMemberships(client, platform.store, intent), options);
+      },
     });
   } finally {
     source.clone.repository.blobs.close();
@@ -119,7 +128,10 @@ async function authorize(handler: RequestHandler, request: GitHubRequest): Promi
       await remove(label);
   } else if (request.kind === 'command') {
     const { person, label } = request;
-    const isAllowed = await isAuthorized(handler, person.by, person.id);
+    // Someone without write access gets no reply to a near miss, because they gave no command.
+    const isAllowed = hasCommand(request)
+      ? await isAuthorized(handler, person.by, person.id)
+      : (await checkWriteAccess(client, person.by)) === 'yes';
     // A label works like a button, so it is removed whether or not its command does anything.
     if (label) await remove(label);
     if (!isAllowed) return { kind: 'refusal', reason: `${person.by} may not write to this repository.` };
@@ -150,21 +162,35 @@ async function handlePullRequestEvent(handler: RequestHandler, event: PullReques
   const { cause, again: rerunId } = event;
   // A re-run is requested now, and not when the original event happened.
   const at = rerunId ? undefined : event.at;
-  const start: Intent = { type: 'start', dryRun, waitForVerdict: cause === 'head', rerunId, at };
+  const skipLabelHead = event.skipsHead ? event.head : undefined;
+  const start: Intent = { type: 'start', dryRun, waitForVerdict: cause === 'head', rerunId, at, skipLabelHead };
   const result = await handler.submit(cause === 'close' && !dryRun ? { type: 'close' } : start);
   for (const reply of result.replies) await publish(() => publishReply(client, reply));
+  const isSkipped = result.replies.some((reply) => reply.kind === 'skipped' && reply.byMaintainer);
+  if (addsSkipLabel(event) && !isSkipped) await publish(() => refuseOutdatedSkipLabel(client, event));
   if (cause === 'head') await publish(() => publishConfigurationPreview(client, platform, result.replies));
   return result;
 }
 
+/** Removes the label `sluice:skip`, and says why, if a commit was pushed after the label was added. */
+async function refuseOutdatedSkipLabel(client: PullRequestClient, event: PullRequestEvent): Promise<void> {
+  const { head } = await fetchPullRequest(client, client.pull);
+  if (!event.head || event.head === head || (await checkWriteAccess(client, event.sender)) !== 'yes') return;
+  await removeLabel(client, client.pull, LABELS.skip);
+  const reason = `Nothing was skipped: the label was added for commit ${shortCommit(event.head)}, and the head is now ${shortCommit(head)}. Read that commit, and then add the label again.`;
+  await postReplyOnce(client, `skip-label:${event.head}`, reason);
+}
+
 async function handleCommands(handler: RequestHandler, request: CommandRequest): Promise<IntentResult> {
   const { client, publish } = handler;
-  const { person, comment, issue } = request;
-  if (comment) {
-    const reaction = { ...client.repo, comment_id: comment, content: 'eyes' as const };
-    await publish(() => client.octokit.rest.reactions.createForIssueComment(reaction)).catch(() => {});
-  }
+  const { person, comment, issue, hint } = request;
+  if (comment && hasCommand(request)) await publish(() => acknowledgeComment(client, comment));
   const combined: IntentResult = { replies: [], pending: false };
+  if (hint) {
+    const reply: Reply = { kind: 'refusal', reason: hint };
+    await publish(() => publishReply(client, reply, `${person.id}:hint`));
+    combined.replies.push(reply);
+  }
   for (const [index, given] of (request.command ? [request.command] : request.lines).entries()) {
     const id = index === 0 ? person.id : `${person.id}:${index}`;
     let result: IntentResult;
@@ -186,6 +212,10 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
     combined.pending ||= result.pending;
   }
   return combined;
+}
+
+function hasCommand({ command, lines }: CommandRequest): boolean {
+  return command !== undefined || lines.length > 0;
 }
 
 /** No pipeline runs: each pull request got its verdict before it joined the queue, and no fix can be pushed here. */

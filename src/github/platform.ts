@@ -1,34 +1,30 @@
 // Implements the core's `Platform` for GitHub.
 
-import { join } from 'node:path';
 import { lazy } from '../async.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { CurrentSubject, Platform, Reporter } from '../runs/ports.ts';
-import { openStateBranch } from '../store/branch.ts';
 import { subjectPath } from '../store/files.ts';
-import { openStore, STATE_BRANCH, type Store } from '../store/store.ts';
-import { createRepository } from '../workspace/repository.ts';
 import type { GitHubContext, RepositorySource } from './context.ts';
 import { createGitHubDelivery } from './push/delivery.ts';
-import {
-  checkWriteAccess,
-  fetchLinkedIssues,
-  fetchPullRequest,
-  findWhoAddedLabel,
-  LABELS,
-} from './read/pull-request.ts';
+import { fetchCurrentPullRequest, whenFetchable } from './read/lagging-answers.ts';
+import { checkWriteAccess, fetchLinkedIssues, findWhoAddedLabel, LABELS } from './read/pull-request.ts';
+import { checkHeadSince } from './read/push-time.ts';
 import { fetchPostedFindings } from './read/review-threads.ts';
 import { createDefaultBranchReporter, createIssueReporter, isReportIssue } from './report/issue-reporters.ts';
 import { createPullRequestReporter } from './report/pull-request-reporter.ts';
-import { ACTIONS_BOT, type PullRequestClient } from './repository-client.ts';
+import type { ReplyClient } from './report/thread-replies.ts';
+import { ACTIONS_BOT } from './repository-client.ts';
+import { openGitHubStore } from './state-store.ts';
 import { addsSkipLabel, type GitHubRequest, isBot } from './webhooks/events.ts';
 
 /** A request's platform, and a client for the pull request or issue in which the request is answered. */
 export interface GitHubPlatform {
   platform: Platform;
-  client: PullRequestClient;
+  client: ReplyClient;
+  /** The pipelines whose runs this job has begun to report. */
+  reportedPipelines: ReadonlySet<string>;
 }
 
 export function createGitHubPlatform(
@@ -36,15 +32,16 @@ export function createGitHubPlatform(
   source: RepositorySource,
   request: GitHubRequest,
 ): GitHubPlatform {
-  const { connection, defaultBranch } = context;
+  const { connection, defaultBranch, signal } = context;
   const { clone } = source;
   const target = targetOf(request, connection.login);
   const isDefaultBranch = target.pull === undefined && target.issue === undefined;
-  const store = openGitHubStore(context, subjectPath({ ...target, branch: defaultBranch }));
+  const store = openGitHubStore(context, clone, subjectPath({ ...target, branch: defaultBranch }));
   const sluiceAccounts = lazy(async () => (await store.read()).ledger.authors);
-  const client: PullRequestClient = {
+  const client: ReplyClient = {
     ...connection,
     pull: 'pull' in request ? request.pull : 0,
+    thread: request.kind === 'command' ? request.thread : undefined,
     async isSluiceAccount(user) {
       if (!user) return false;
       if (user.login === connection.login || user.login === ACTIONS_BOT) return true;
@@ -53,7 +50,9 @@ export function createGitHubPlatform(
   };
 
   async function readSubject(replacedHead?: string): Promise<CurrentSubject> {
-    if (target.pull) return fetchPullRequest(connection, target.pull, replacedHead);
+    const event = request.kind === 'pull' ? request : undefined;
+    const { git } = clone.repository;
+    if (target.pull) return fetchCurrentPullRequest(connection, target.pull, { event, replacedHead, git, signal });
     const issue = request.kind === 'command' && !isDefaultBranch ? request.issue : undefined;
     return {
       ...target,
@@ -80,16 +79,18 @@ export function createGitHubPlatform(
   }
 
   function createReporter({ inline_from: inlineFrom }: Configuration): Reporter {
-    if (target.pull) return createPullRequestReporter(client, { inlineFrom, statusUrl: context.statusUrl });
+    if (target.pull) return createPullRequestReporter(client, { inlineFrom, statusUrl: context.statusUrl, signal });
     return isDefaultBranch ? createDefaultBranchReporter(connection) : createIssueReporter(client);
   }
 
+  const reportedPipelines = new Set<string>();
   const platform: Platform = {
     leaseOwner: { ...context.leaseOwner, login: connection.login },
     store,
     subject: {
       read: readSubject,
       findWhoSkipped,
+      checkHeadSince: (head, at) => checkHeadSince(connection, { pull: client.pull, head, at }),
       readLinkedIssues: (description) => fetchLinkedIssues(connection, description),
       readPostedFindings: target.pull ? () => fetchPostedFindings(client) : undefined,
     },
@@ -97,19 +98,20 @@ export function createGitHubPlatform(
       readConfig: isDefaultBranch ? () => source.readConfig().then(withoutPullRequestLimits) : source.readConfig,
       readTrustedFiles: clone.trustedFiles,
       fetchConfigCommit: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
-      fetchSource: clone.fetchSource,
+      fetchSource: (subject, mergeBase) => whenFetchable(() => clone.fetchSource(subject, mergeBase), signal),
     },
     execution: context.execution,
     redactor: context.redactor,
-    signal: context.signal,
+    signal,
     openDelivery: (run, _source, { sign_commits: sign }) =>
       createGitHubDelivery(connection, { run, clone, defaultBranch, sign }),
-    openReporter(_run, configuration) {
+    openReporter(run, configuration) {
+      if (run.subject.head === (request.kind === 'pull' && request.head)) reportedPipelines.add(run.plan.pipeline);
       const reporter = createReporter(configuration);
       return context.wrapReporter?.(reporter) ?? reporter;
     },
   };
-  return { platform, client };
+  return { platform, client, reportedPipelines };
 }
 
 /** The pull request or issue whose runs the request is about. With neither, it is about the default branch's runs. */
@@ -119,17 +121,6 @@ function targetOf(request: GitHubRequest, ownLogin: string): Pick<RunSubject, 'p
   if (!issue) return { pull: request.pull };
   // A command in the issue in which Sluice reports on the default branch controls the runs on that branch.
   return issue.author.login === ownLogin && isReportIssue(issue.body) ? {} : { issue: request.pull };
-}
-
-function openGitHubStore({ connection, execution, stateKeys, explainRefusal }: GitHubContext, path: string): Store {
-  const repository = createRepository(join(execution.folder, 'state.git'), { env: execution.env });
-  const advice = `Let Sluice push to ${STATE_BRANCH}: it needs contents: write, and that branch left out of rulesets.`;
-  return openStore({
-    branch: openStateBranch(repository, connection.remote, `refs/heads/${STATE_BRANCH}`),
-    path,
-    signing: { keys: stateKeys, scope: `${connection.repo.owner}/${connection.repo.repo}`.toLowerCase() },
-    explainRefusal: (refusal) => explainRefusal?.(refusal) ?? `Sluice's state could not be saved: ${refusal} ${advice}`,
-  });
 }
 
 /** The default branch is never merged, so a limit on the total of its runs would eventually stop them for good. */

@@ -38,7 +38,7 @@ export interface PipelineListing {
 /** The result of handling an intent. A `run` has already been published. The entry point shows every other kind. */
 export type Reply =
   | { kind: 'run'; view: RunView }
-  | { kind: 'skipped'; pipeline: string; head: string; reason: string; draft?: boolean }
+  | { kind: 'skipped'; pipeline: string; head: string; reason: string; draft?: boolean; byMaintainer?: boolean }
   | { kind: 'invalid'; pipeline: string; head: string; errors: string[] }
   | { kind: 'plan'; planned: PlannedRun; head: string }
   /** The pipeline may not run until someone has done a dry run. `reason` is a clause such as "it is new". */

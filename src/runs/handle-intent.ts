@@ -13,10 +13,12 @@ import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
 import type { Store } from '../store/store.ts';
+import { whyNotForHead } from './commands/commit-seen.ts';
 import { listPipelines } from './commands/list.ts';
+import { recordSkipCommand } from './commands/skip.ts';
 import { createPipeline } from './create-pipeline.ts';
 import { executeRuns } from './execute-run.ts';
-import { type Intent, isStartIntent } from './intent.ts';
+import { type Intent, type IntentOf, isStartIntent } from './intent.ts';
 import { type JobContext, learningContext, type Platform } from './ports.ts';
 import { claimRunnable, reconcileRuns } from './reconcile.ts';
 import { startRuns } from './start-run.ts';
@@ -31,6 +33,7 @@ import {
   type Step,
   waitIf,
 } from './step.ts';
+import { waitForOtherJob } from './wait-for-other-job.ts';
 
 export interface IntentOptions {
   /** Record decisions and stop runs, but run no node. A later job does that. */
@@ -59,7 +62,6 @@ interface Pass {
 /** This is enough for every pipeline to see the fix of every other. After that, the next event continues the work. */
 const MAX_PASSES = 8;
 const REREAD_DELAY_MS = 250;
-const OTHER_JOB_POLL_MS = 2000;
 
 export async function handleIntent(
   platform: Platform,
@@ -86,7 +88,7 @@ export async function handleIntent(
         return { replies, pending: false };
       case 'waitForOtherJob':
         if (!options.waitForOtherJobs || signal.aborted) return { replies, pending: true };
-        await sleep(OTHER_JOB_POLL_MS, undefined, { signal }).catch(() => {});
+        await waitForOtherJob(platform);
         pass = { intent, count: 0 };
         break;
       case 'headPushed': {
@@ -113,6 +115,9 @@ async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
   const isConfigInvalid = hasErrors(config.problems);
   const worksWithoutConfig = intent.type === 'stop' || intent.type === 'close' || intent.type === 'status';
   if (isConfigInvalid && !worksWithoutConfig) return done(...invalidConfigReplies(job, intent));
+  const whyRefused = 'person' in intent && (await whyNotForHead(job, intent));
+  if (whyRefused) return done({ kind: 'refusal', reason: whyRefused });
+  if (intent.type === 'skip') return handleSkip(job, intent);
   if (isStartIntent(intent) && intent.dryRun) return startRuns(job, intent);
   if (intent.type === 'create')
     return job.recordOnly ? waitIf(true) : done({ kind: 'draft', draft: await createPipeline(job, intent) });
@@ -123,6 +128,12 @@ async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
   if (step.next.type === 'rereadHead') return step;
   const replies = intent.type === 'status' ? [statusReply(platform.store, step.replies)] : step.replies;
   return mayRunNodes ? { ...step, replies } : done(...replies);
+}
+
+async function handleSkip(job: JobContext, intent: IntentOf<'skip'>): Promise<Step> {
+  const reason = await recordSkipCommand(job, intent);
+  if (reason) return done({ kind: 'refusal', reason });
+  return handleRuns(job, { type: 'start', onlySkips: true }, job.recordOnly);
 }
 
 /** Updates and executes the stored runs, and then starts the runs that the intent asks for. */

@@ -59,6 +59,10 @@ export type Intent =
       rerunId?: string;
       /** If another job is executing the head's run, wait until that run has a verdict. */
       waitForVerdict?: boolean;
+      /** The head on which the label `sluice:skip` was added, if the event shows that. */
+      skipLabelHead?: string;
+      /** Only publish the maintainers' skips, and start no run. */
+      onlySkips?: boolean;
     }
   | { type: 'close' };
 

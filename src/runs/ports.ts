@@ -53,6 +53,8 @@ interface SubjectReader {
   read(replacedHead?: string): Promise<CurrentSubject>;
   /** The maintainer who added the label `sluice:skip`, if one did. */
   findWhoSkipped?(subject: RunSubject): Promise<string | undefined>;
+  /** Whether `head` has been the head ever since the time `at`. */
+  checkHeadSince?(head: string, at: number): Promise<'yes' | 'no' | 'unknown'>;
   /** The findings that Sluice has posted on the pull request, and how maintainers reacted to them. */
   readPostedFindings?(): Promise<PostedFinding[]>;
   /** The texts of the issues that a description says it closes. */
@@ -78,8 +80,16 @@ interface ExecutionSettings {
   model?: string;
   /** An empty folder that is deleted when the job ends. */
   folder: string;
-  /** `requestedBy` is the maintainer whose command started the run. It is undefined if a trigger started it. */
-  openSandbox(configuration: Configuration, subject: RunSubject, requestedBy?: string): Promise<Sandbox>;
+  /**
+   * `requestedBy` is the maintainer whose command started the run. It is undefined if a trigger started it. The cloud
+   * credentials of the run's `models` must not reach a command.
+   */
+  openSandbox(
+    configuration: Configuration,
+    subject: RunSubject,
+    requestedBy?: string,
+    models?: ModelChoice[],
+  ): Promise<Sandbox>;
   /** True if a new contributor's install scripts may run only when a maintainer asks for the run. */
   restrictsInstallScripts?: boolean;
   /** Where this subject's package caches are kept between runs. Undefined if they are not kept. */

@@ -1,10 +1,12 @@
 // Decides which pipelines an intent runs, from the configuration's triggers.
 
 import { DEFAULT_PIPELINE } from '../authoring/repository-config.ts';
+import { unique } from '../collections.ts';
 import type { ParamValue, Trigger } from '../pipeline/config/configuration.ts';
 import { matchTrigger } from '../pipeline/config/triggers.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import { type Change, oldAndNewPaths } from '../workspace/change.ts';
+import { describeSkip, findSkips } from './commands/skip.ts';
 import type { StartIntent } from './intent.ts';
 import type { JobContext } from './ports.ts';
 
@@ -40,10 +42,11 @@ export function restrictTriggers(
 
 /** A pipeline takes its parameters from its first matching trigger. A `run` command runs it even if none matches. */
 export async function selectPipelines(
-  { platform, config, subject }: JobContext,
+  job: JobContext,
   intent: StartIntent,
   change: Change,
 ): Promise<SelectedPipeline[]> {
+  const { config, subject } = job;
   const pull = {
     paths: change.files.flatMap(oldAndNewPaths),
     baseBranch: subject.baseBranch,
@@ -62,11 +65,13 @@ export async function selectPipelines(
   }
 
   if (intent.type === 'start') {
-    const maintainer = await platform.subject.findWhoSkipped?.(subject);
-    const selected = config.triggered.map(applyTriggers);
-    if (!maintainer) return selected;
-    const skip: PipelineSkip = { cause: 'maintainer', reason: `${maintainer} added the label sluice:skip.` };
-    return selected.map((pipeline) => ({ ...pipeline, skip }));
+    const skips = await findSkips(job, intent);
+    const named = skips.flatMap(({ pipeline }) => pipeline ?? []);
+    return unique([...config.triggered, ...named]).flatMap((pipeline): SelectedPipeline[] => {
+      const skip = skips.findLast((each) => (each.pipeline ?? pipeline) === pipeline);
+      if (skip) return [{ pipeline, params: {}, skip: { cause: 'maintainer', reason: describeSkip(skip) } }];
+      return intent.onlySkips ? [] : [applyTriggers(pipeline)];
+    });
   }
   const matching = intent.pipeline ? [] : config.triggered.map(applyTriggers).filter(({ skip }) => !skip);
   const fallback = intent.pipeline ?? config.triggered[0] ?? DEFAULT_PIPELINE;

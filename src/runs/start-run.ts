@@ -12,6 +12,7 @@ import type { Reply, RunView } from '../report/view.ts';
 import { archiveRun, lastRunOn, latestRun, markHandled, type StoredRun, type StoredState } from '../store/record.ts';
 import { readChange } from '../workspace/change.ts';
 import { type GitCommit, isCommitOf, listRecentCommits } from '../workspace/history.ts';
+import { endSkipCommands } from './commands/skip.ts';
 import { earlyStopDecisions, requestTime } from './commands/stop-requests.ts';
 import { executeRun, executeRuns } from './execute-run.ts';
 import type { StartIntent } from './intent.ts';
@@ -73,7 +74,10 @@ function createRunIfNeeded(job: JobContext, state: StoredState, request: Planned
   const id = requestIdOf(intent);
   const requestId = id && `${id} ${plan.pipeline}`;
   const wasHandled = requestId !== undefined && record.handled.includes(requestId);
-  if (requestId && !wasHandled && !job.recordOnly) markHandled(record, requestId);
+  if (requestId && !wasHandled && !job.recordOnly) {
+    markHandled(record, requestId);
+    if (intent.type === 'run') endSkipCommands(record, plan.pipeline, job.config.triggered);
+  }
 
   const latest = latestRun(record, plan.pipeline);
   if (latest && (wasHandled || canReuse(job, latest, request))) {
@@ -141,16 +145,23 @@ async function skipPipeline(job: JobContext, request: StartRequest, { reason, ca
   const { platform, subject } = job;
   const { pipeline } = request.selected;
   debug('decision', `Skipping ${pipeline}: ${reason}`);
-  const skipped: Reply = { kind: 'skipped', pipeline, head: subject.head, reason, draft: cause === 'draft' };
+  const byMaintainer = cause === 'maintainer';
+  const skipped: Reply = {
+    kind: 'skipped',
+    pipeline,
+    head: subject.head,
+    reason,
+    draft: cause === 'draft',
+    byMaintainer,
+  };
   if (request.intent.dryRun) return done(skipped);
   const { step, claims = [] } = await platform.store.update(`Skip ${pipeline}`, (state) => {
     const stored = latestRun(state.record, pipeline);
     // A job that is still executing a run on this head may set the status, so the skip must be published after it.
-    const mustWait =
-      cause === 'maintainer' && stored?.summary.head === subject.head && isLeased(stored, platform.leaseOwner);
+    const mustWait = byMaintainer && stored?.summary.head === subject.head && isLeased(stored, platform.leaseOwner);
     const step = waitIf(mustWait, skipped);
     if (!stored || !coversHead(withPendingDecisions(stored), subject, request.commit)) return { step };
-    if (cause !== 'maintainer') return { step: done(runReply(storedView(job, state.record, stored))) };
+    if (!byMaintainer) return { step: done(runReply(storedView(job, state.record, stored))) };
     return { step, claims: supersedeRun(job, state, stored, { reason: reason.replace(/\.$/, ''), replaced: true }) };
   });
   await executeRuns(job, claims);

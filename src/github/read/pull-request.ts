@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import type { RestEndpointMethodTypes } from '@octokit/rest';
 import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import type { CurrentSubject } from '../../runs/ports.ts';
@@ -20,48 +20,46 @@ export { DEPENDABOT } from './dependency-bots.ts';
 /** The values of `author_association` for people who have a role in the repository, or a commit in it. */
 const KNOWN_AUTHORS = ['OWNER', 'MEMBER', 'COLLABORATOR', 'CONTRIBUTOR'];
 
-const MAX_HEAD_POLLS = 10;
 const MAX_LINKED_ISSUES = 3;
 
-/**
- * Reads a pull request. GitHub can report the old head for a moment after a push. To wait up to ten seconds for the
- * new head, pass the old one as `replacedHead`.
- */
-export async function fetchPullRequest(
+export type PullRequestData = RestEndpointMethodTypes['pulls']['get']['response']['data'];
+
+export async function fetchPullRequestData(
   { octokit, repo }: RepositoryClient,
   pull: number,
-  replacedHead?: string,
-): Promise<CurrentSubject> {
-  for (let attempt = 1; ; attempt++) {
-    const { data } = await octokit.rest.pulls.get({ ...repo, pull_number: pull }).catch((cause) => {
-      if (httpStatusOf(cause) !== 404) throw cause;
-      const message = `${repo.owner}/${repo.repo} has no pull request ${pull} that this token can read.`;
-      throw new SluiceError('usage', message, { cause });
-    });
-    if (data.head.sha === replacedHead && attempt < MAX_HEAD_POLLS) {
-      await sleep(1000);
-      continue;
-    }
-    const author = data.user?.login ?? 'ghost';
-    // `head.repo` is null if the fork was deleted.
-    const isFork = data.head.repo?.full_name !== data.base.repo.full_name;
-    const isBotBranch = !isFork && isFromDependencyBot({ author, branch: data.head.ref });
-    return {
-      pull,
-      title: data.title,
-      description: data.body ?? '',
-      author,
-      branch: data.head.ref,
-      baseBranch: data.base.ref,
-      head: data.head.sha,
-      fork: isFork || isBotBranch,
-      ...(isBotBranch && { dependencyBot: true }),
-      ...(isFork && !KNOWN_AUTHORS.includes(data.author_association) && { newContributor: true }),
-      draft: data.draft === true,
-      labels: data.labels.map((label) => label.name),
-      open: data.state === 'open',
-    };
-  }
+): Promise<PullRequestData> {
+  const { data } = await octokit.rest.pulls.get({ ...repo, pull_number: pull }).catch((cause) => {
+    if (httpStatusOf(cause) !== 404) throw cause;
+    const message = `${repo.owner}/${repo.repo} has no pull request ${pull} that this token can read.`;
+    throw new SluiceError('usage', message, { cause });
+  });
+  return data;
+}
+
+export async function fetchPullRequest(client: RepositoryClient, pull: number): Promise<CurrentSubject> {
+  return toSubject(await fetchPullRequestData(client, pull));
+}
+
+export function toSubject(data: PullRequestData): CurrentSubject {
+  const author = data.user?.login ?? 'ghost';
+  // `head.repo` is null if the fork was deleted.
+  const isFork = data.head.repo?.full_name !== data.base.repo.full_name;
+  const isBotBranch = !isFork && isFromDependencyBot({ author, branch: data.head.ref });
+  return {
+    pull: data.number,
+    title: data.title,
+    description: data.body ?? '',
+    author,
+    branch: data.head.ref,
+    baseBranch: data.base.ref,
+    head: data.head.sha,
+    fork: isFork || isBotBranch,
+    ...(isBotBranch && { dependencyBot: true }),
+    ...(isFork && !KNOWN_AUTHORS.includes(data.author_association) && { newContributor: true }),
+    draft: data.draft === true,
+    labels: data.labels.map((label) => label.name),
+    open: data.state === 'open',
+  };
 }
 
 /** Never cached. `unknown` means that the request failed: callers must deny access, but can tell the user why. */

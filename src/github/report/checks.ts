@@ -1,14 +1,13 @@
-// Reads and writes the two kinds of check on a commit: check runs, which have the details, and each pipeline's status.
+// Reads and writes the check runs on a commit, which have the details of each run and node.
 
 import type { RestEndpointMethodTypes } from '@octokit/rest';
-import type { CheckConclusion } from '../../report/check-summary.ts';
 import {
   type CheckRunButton,
   type CheckRunReport,
   checkRunName,
   findingAnnotation,
+  isInFile,
 } from '../../report/markdown/check-runs.ts';
-import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { formatCheckId, parseCheckId } from './check-id.ts';
@@ -24,7 +23,7 @@ const BUTTONS: Record<CheckRunButton, { label: string; description: string }> = 
   approve: { label: 'Approve', description: 'Approve this patch on this commit' },
   reject: { label: 'Reject', description: 'Decline it; nothing is pushed' },
   retry: { label: 'Retry', description: 'Run this node again' },
-  raise: { label: 'Raise budget', description: 'Raise the limit by 50% and continue' },
+  raise: { label: 'Raise budget', description: 'Approve the amount shown and continue' },
 };
 
 /** The check runs of one commit. Its methods write only what differs from GitHub, so they are safe to repeat. */
@@ -41,7 +40,10 @@ export async function fetchCheckRuns(
   pull?: number,
 ): Promise<CommitCheckRuns> {
   const query = { ...repo, ref: commit, filter: 'all' as const, per_page: 100 };
-  const checkRuns = await octokit.paginate(octokit.rest.checks.listForRef, query);
+  // Several pull requests can have the same head commit. Each has check runs of its own.
+  const checkRuns = (await octokit.paginate(octokit.rest.checks.listForRef, query)).filter(
+    ({ external_id }) => parseCheckId(external_id)?.pull === pull,
+  );
   checkRuns.sort((a, b) => a.id - b.id);
 
   /** Returns false if GitHub forbids the update, as it can when an earlier job or another App created the check run. */
@@ -62,7 +64,7 @@ export async function fetchCheckRuns(
       let checkRun = newest && isFromThisRun(newest) ? newest : undefined;
       if (!create && !(checkRun && isUnresolved(checkRun))) return;
 
-      const inFiles = check.findings.filter(({ path }) => path !== '.');
+      const inFiles = check.findings.filter(isInFile);
       const annotations = inFiles.slice(0, MAX_ANNOTATIONS).map(findingAnnotation);
       const outputFrom = (start: number) => ({
         title,
@@ -98,7 +100,7 @@ export async function fetchCheckRuns(
     async cancelUnfinished({ pipeline, run }) {
       for (const checkRun of checkRuns.filter(({ status }) => status !== 'completed')) {
         const id = parseCheckId(checkRun.external_id);
-        if (id?.pipeline !== pipeline || id.pull !== pull || (run && id.run !== run)) continue;
+        if (id?.pipeline !== pipeline || (run && id.run !== run)) continue;
         const output = { title: 'Did not finish', summary: 'The job ended before this check finished.' };
         await update(checkRun, { status: 'completed', conclusion: 'cancelled', output });
       }
@@ -112,41 +114,4 @@ function isUnresolved({ status, conclusion, external_id }: PostedCheckRun): bool
   return status !== 'completed' || conclusion === 'action_required' || offersFix;
 }
 
-const STATE_BY_CONCLUSION = {
-  success: 'success',
-  neutral: 'success',
-  skipped: 'success',
-  failure: 'failure',
-  cancelled: 'error',
-  action_required: 'pending',
-} as const satisfies Record<CheckConclusion, string>;
-
-const CONTEXT_PREFIX = 'sluice/';
-
-/** Returns Sluice's statuses on a commit, keyed by pipeline. */
-export async function fetchStatuses(
-  { octokit, repo }: RepositoryClient,
-  commit: string,
-): Promise<Map<string, { state: string; description: string | null }>> {
-  const { data } = await octokit.rest.repos.getCombinedStatusForRef({ ...repo, ref: commit, per_page: 100 });
-  const statuses = data.statuses.filter(({ context }) => context.startsWith(CONTEXT_PREFIX));
-  return new Map(statuses.map((status) => [status.context.slice(CONTEXT_PREFIX.length), status]));
-}
-
-/** Sets the pipeline's commit status to match its check run. Nothing is written if the status already matches. */
-export async function publishStatus(
-  client: RepositoryClient,
-  check: CheckRunReport,
-  targetUrl?: string,
-): Promise<void> {
-  const { commit, pipeline, conclusion } = check;
-  const couldNotCheck = conclusion === 'failure' && check.decided?.verdict.outcome === 'unchecked';
-  const conclusionState = conclusion ? STATE_BY_CONCLUSION[conclusion] : 'pending';
-  const state = couldNotCheck ? 'error' : conclusionState;
-  // GitHub allows 140 characters, and rejects characters that take four bytes in UTF-8.
-  const description = truncateEnd(oneLine(check.title).replace(/[\u{10000}-\u{10ffff}]/gu, '?'), 140);
-  const current = (await fetchStatuses(client, commit).catch(() => undefined))?.get(pipeline);
-  if (current?.state === state && current.description === description) return;
-  const status = { sha: commit, context: CONTEXT_PREFIX + pipeline, description, target_url: targetUrl };
-  await client.octokit.rest.repos.createCommitStatus({ ...client.repo, ...status, state });
-}
+export { publishStatus } from './statuses.ts';

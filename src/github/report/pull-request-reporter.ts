@@ -2,18 +2,22 @@
 
 import { groupBy } from '../../collections.ts';
 import { listNodes } from '../../engine/run.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import { debugError } from '../../log.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
+import type { RunCheckSummary } from '../../report/check-summary.ts';
 import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
 import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
-import type { Reporter } from '../../runs/ports.ts';
+import { LEAVE_FOR_NEXT_JOB, type Reporter } from '../../runs/ports.ts';
 import { publishAll } from '../client.ts';
 import { ACTIONS_BOT, type PullRequestClient, type RepositoryClient } from '../repository-client.ts';
-import { fetchCheckRuns, publishStatus } from './checks.ts';
+import { fetchCheckRuns } from './checks.ts';
 import { upsertComment } from './comments.ts';
+import { createFileUrl } from './file-url.ts';
 import { setAwaitingLabel } from './labels.ts';
 import { publishReview } from './review.ts';
+import { publishStatus, type StatusTarget, statusFor, writeStatus } from './statuses.ts';
 
 /** Progress is published at intervals, because every write counts against GitHub's rate limits. */
 const CHECKS_INTERVAL_MS = 2000;
@@ -23,18 +27,20 @@ const ACTIONS_TOKEN_NOTE =
   'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.';
 
 export function gitHubReportOptions({ webUrl, login }: RepositoryClient, { run }: RunView): ReportOptions {
-  const encodePath = (path: string): string =>
-    encodeURI(path.toWellFormed()).replace(/[()#?]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
-  const link = (path: string): string => `${webUrl}/blob/${run.subject.head}/${encodePath(path)}`;
+  const link = createFileUrl({ webUrl }, run.subject.head);
   return { link, afterPush: login === ACTIONS_BOT ? ACTIONS_TOKEN_NOTE : undefined };
 }
 
 export function createPullRequestReporter(
   client: PullRequestClient,
-  { inlineFrom, statusUrl }: { inlineFrom: Severity; statusUrl?: string },
+  { inlineFrom, statusUrl, signal }: { inlineFrom: Severity; statusUrl?: string; signal: AbortSignal },
 ): Reporter {
   /** Undefined while the reporter is paused or closed. */
   let currentView: RunView | undefined;
+  /** The latest view, which is kept while the reporter is paused or finishing. */
+  let lastView: RunView | undefined;
+  /** Set once the job has been cancelled. */
+  let earlyStatus: Promise<void> | undefined;
   let checksOutdated = false;
   let commentOutdated = false;
   let commentPublishedAt = 0;
@@ -71,7 +77,7 @@ export function createPullRequestReporter(
     if (final && latest) steps.push(() => setAwaitingLabel(client, run.status === 'waiting' || view.othersWait));
     // The commit status comes last, so that everything else is published when someone sees the status change.
     for (const check of checks) {
-      if (!isReplaced && !check.node) steps.push(() => publishStatus(client, check, statusUrl));
+      if (!isReplaced && !check.node) steps.push(() => publishStatus(client, check, { targetUrl: statusUrl }));
     }
     return steps;
   }
@@ -99,14 +105,51 @@ export function createPullRequestReporter(
     currentView = undefined;
   }
 
-  function close(): void {
+  function stopProgress(): void {
     pause();
     clearInterval(timer);
     timer = undefined;
   }
 
+  function close(): void {
+    stopProgress();
+    signal.removeEventListener('abort', onCancel);
+  }
+
+  /** GitHub kills a job a few seconds after it is cancelled, so the commit status cannot wait for the rest. */
+  function onCancel(): void {
+    if (earlyStatus || !lastView || lastView.run.stop?.replaced || signal.reason === LEAVE_FOR_NEXT_JOB) return;
+    stopProgress();
+    earlyStatus = publishEarlyStatus(lastView).catch((error) => debugError('publishing the status early', error));
+  }
+
+  async function publishEarlyStatus(view: RunView): Promise<void> {
+    const { run } = view;
+    const publish = (check: StatusTarget & RunCheckSummary): Promise<void> =>
+      publishStatus(client, check, { targetUrl: statusUrl });
+    if (run.status !== 'running') {
+      await Promise.all(
+        buildCheckRuns(view, {})
+          .filter(({ node }) => !node)
+          .map(publish),
+      );
+      return;
+    }
+    const commit = findPushedCommit(run)?.commit ?? run.subject.head;
+    const title = run.stop?.reason ?? 'The job was cancelled';
+    const cancelled = { pipeline: run.plan.pipeline, commit, conclusion: 'cancelled' as const, title };
+    await writeStatus(client, cancelled, statusFor(cancelled), statusUrl);
+    // A request that was already under way may have set the status to "Running" again.
+    await progressInFlight;
+    await publish(cancelled);
+  }
+
+  signal.addEventListener('abort', onCancel);
   return {
     update(view) {
+      lastView = view;
+      if (signal.aborted) onCancel();
+      if (earlyStatus) return;
       currentView = view;
       checksOutdated = true;
       commentOutdated = true;
@@ -117,9 +160,11 @@ export function createPullRequestReporter(
     },
     pause,
     async finish(view) {
-      close();
-      await progressInFlight;
+      lastView = view;
+      stopProgress();
+      await Promise.all([progressInFlight, earlyStatus]);
       await publishAll(planSteps(view, { final: true, comment: true }));
+      await earlyStatus;
     },
     close,
   };

@@ -2,8 +2,10 @@
 
 import type { components } from '@octokit/openapi-webhooks-types';
 import type { Requester, UserCommand } from '../../runs/intent.ts';
+import type { CurrentSubject } from '../../runs/ports.ts';
 import { LABELS } from '../read/pull-request.ts';
-import { findCommandLines } from './comment-commands.ts';
+import { findCommands } from './comment-commands.ts';
+import { type CommentPayload, readPostedText } from './comment-events.ts';
 
 /**
  * What an event asks of Sluice, before anyone's access is checked. Requests are stored in the App's queue and sent to
@@ -15,13 +17,24 @@ export type GitHubRequest = PullRequestEvent | CommandRequest | BranchRequest | 
 export interface PullRequestEvent {
   kind: 'pull';
   pull: number;
+  /** With `head`, the job must give the head commit its statuses. With `label`, it may already have them. */
   cause: 'head' | 'label' | 'close';
   sender: string;
   /** When the change happened. */
   at?: number;
   /** The label that `sender` has just added. */
   label?: string;
-  /** The labels to remove, because they approved or rejected an earlier commit. */
+  /** The label that `sender` has just removed. */
+  removedLabel?: string;
+  /** The head commit at the time of the change. */
+  head?: string;
+  /** For a push: the head that it replaced. */
+  before?: string;
+  /** The other fields that the event changed, with their new values. */
+  changed?: Partial<Pick<CurrentSubject, 'baseBranch' | 'title' | 'draft' | 'open'>>;
+  /** True if the event shows that the label `sluice:skip` was added while `head` was the head. */
+  skipsHead?: boolean;
+  /** The labels to remove, because they approved, rejected or skipped an earlier commit. */
   spent: string[];
   /** Set if someone pressed "Re-run" on the job. It identifies that attempt. */
   again?: string;
@@ -39,6 +52,10 @@ export interface CommandRequest {
   command?: UserCommand;
   /** The id of the comment that contains the commands. */
   comment?: number;
+  /** The id of the first comment in the review thread that contains the commands. Replies go to that thread. */
+  thread?: number;
+  /** The reply to a near miss: text that was probably meant as a command. */
+  hint?: string;
   /** The label that gave the command. */
   label?: string;
   issue?: IssueText;
@@ -62,23 +79,24 @@ export interface IssueText {
 
 export type Webhooks = components['schemas'];
 
-/** The fields that Sluice reads from the payloads of pull request, comment and merge group events. */
+/** The fields that Sluice reads from the payloads of pull request, comment, review and merge group events. */
 export type WebhookPayload = { action?: string } & Partial<
   Pick<Webhooks['webhook-pull-request-labeled'], 'pull_request' | 'label' | 'sender'> &
     Pick<Webhooks['webhook-pull-request-edited'], 'changes'> &
-    Pick<Webhooks['webhook-issue-comment-created'], 'issue' | 'comment'> &
+    Pick<Webhooks['webhook-pull-request-synchronize'], 'before'> &
+    Pick<Webhooks['webhook-issue-comment-created'], 'issue'> &
+    Pick<CommentPayload, 'comment' | 'review'> &
     Pick<Webhooks['webhook-merge-group-checks-requested'], 'merge_group'>
 >;
 
-const NEW_HEAD_ACTIONS = ['opened', 'synchronize', 'reopened', 'ready_for_review'];
+const ONE_COMMIT_LABELS: string[] = [LABELS.approve, LABELS.reject, LABELS.skip];
 
 /** Returns undefined for an event that asks nothing of Sluice. */
 export async function parseWebhook(event: string, payload: WebhookPayload): Promise<GitHubRequest | undefined> {
   if (event === 'pull_request' || event === 'pull_request_target') return parsePullRequestEvent(payload);
-  if (event === 'issue_comment') return parseCommentEvent(payload);
   if (event === 'merge_group' && payload.action === 'checks_requested' && payload.merge_group)
     return { kind: 'merge_group', head: payload.merge_group.head_sha };
-  return undefined;
+  return parseCommentEvent(event, payload);
 }
 
 export function isBot(user: { login: string; type?: string }): boolean {
@@ -90,24 +108,39 @@ export function addsSkipLabel({ label }: PullRequestEvent): boolean {
 }
 
 function parsePullRequestEvent(payload: WebhookPayload): GitHubRequest | undefined {
-  const { action = '', pull_request: pullRequest, sender, label, changes } = payload;
+  const { action, pull_request: pullRequest, sender, label, changes, before } = payload;
   if (!pullRequest || !sender) return undefined;
-  const { number: pull, head, updated_at: updatedAt } = pullRequest;
+  const { number: pull, head, base, title, updated_at: updatedAt } = pullRequest;
   const at = Date.parse(updatedAt) || 0;
-  const event = { kind: 'pull' as const, pull, sender: sender.login, at, spent: [] };
-  if (action === 'closed') return { ...event, cause: 'close' };
-  if (NEW_HEAD_ACTIONS.includes(action) || (action === 'edited' && changes?.base)) {
-    const decisionLabels: string[] = action === 'synchronize' ? [LABELS.approve, LABELS.reject] : [];
-    const labels = (pullRequest.labels ?? []).map(({ name }) => name);
-    return { ...event, cause: 'head', spent: labels.filter((name) => decisionLabels.includes(name.toLowerCase())) };
+  const labels = (pullRequest.labels ?? []).map(({ name }) => name);
+  const event = { kind: 'pull' as const, pull, sender: sender.login, at, head: head.sha, spent: [] };
+  switch (action) {
+    case 'opened':
+      return { ...event, cause: 'head', skipsHead: labels.some((name) => name.toLowerCase() === LABELS.skip) };
+    case 'synchronize': {
+      const spent = labels.filter((name) => ONE_COMMIT_LABELS.includes(name.toLowerCase()));
+      return { ...event, cause: 'head', before: before === head.sha ? undefined : before, spent };
+    }
+    case 'reopened':
+      return { ...event, cause: 'head', changed: { open: true } };
+    case 'ready_for_review':
+      return { ...event, cause: 'head', changed: { draft: false } };
+    case 'converted_to_draft':
+      return { ...event, cause: 'label', changed: { draft: true } };
+    case 'closed':
+      return { ...event, cause: 'close', changed: { open: false } };
+    case 'edited':
+      if (!changes?.base && !changes?.title) return undefined;
+      return { ...event, cause: 'head', changed: changes.base ? { baseBranch: base.ref } : { title } };
   }
   if (!label) return undefined;
 
   const name = label.name.toLowerCase();
   // Triggers only ever require labels, so `sluice:skip` is the only label whose removal can start a run.
-  if (action === 'unlabeled' && name === LABELS.skip) return { ...event, cause: 'label' };
+  if (action === 'unlabeled' && name === LABELS.skip) return { ...event, cause: 'head', removedLabel: label.name };
   if (action !== 'labeled') return undefined;
-  if (name === LABELS.skip || !name.startsWith('sluice:')) return { ...event, cause: 'label', label: label.name };
+  if (name === LABELS.skip) return { ...event, cause: 'label', label: label.name, skipsHead: true };
+  if (!name.startsWith('sluice:')) return { ...event, cause: 'label', label: label.name };
   const command = commandOfLabel(label.name);
   if (!command || isBot(sender)) return undefined;
   const id = `label:${name}:${sender.login}:${head.sha.slice(0, 7)}:${updatedAt}`;
@@ -123,13 +156,18 @@ function commandOfLabel(label: string): UserCommand | undefined {
   return pipeline ? { type: 'run', pipeline, params: {}, dryRun: false } : undefined;
 }
 
-/** Only a new comment counts. An edit could turn old text, or someone else's text, into a command. */
-async function parseCommentEvent({ action, issue, comment }: WebhookPayload): Promise<GitHubRequest | undefined> {
-  if (action !== 'created' || !issue || !comment?.user || isBot(comment.user)) return undefined;
-  const lines = await findCommandLines(comment.body ?? '');
-  if (lines.length === 0) return undefined;
-  const person = { id: `comment:${comment.id}`, by: comment.user.login, at: Date.parse(comment.created_at) || 0 };
+async function parseCommentEvent(event: string, payload: WebhookPayload): Promise<GitHubRequest | undefined> {
+  const posted = readPostedText(event, payload);
+  if (!posted || isBot(posted.user)) return undefined;
+  const { id, number: pull, user, at, head, comment, thread } = posted;
+  const { lines, hint } = await findCommands(posted.body);
+  if (lines.length === 0 && !hint) return undefined;
+  const person = { id, by: user.login, at, head };
+  return { kind: 'command', pull, person, lines, hint, comment, thread, issue: readIssueText(payload) };
+}
+
+function readIssueText({ issue }: WebhookPayload): IssueText | undefined {
+  if (!issue || issue.pull_request) return undefined;
   const author = { login: issue.user?.login ?? 'ghost', type: issue.user?.type };
-  const text = issue.pull_request ? undefined : { title: issue.title, body: issue.body ?? '', author };
-  return { kind: 'command', pull: issue.number, person, lines, comment: comment.id, issue: text };
+  return { title: issue.title, body: issue.body ?? '', author };
 }

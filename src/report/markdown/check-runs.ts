@@ -6,7 +6,8 @@ import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../../text/markdown.ts';
-import { oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
+import { oneLine, truncateEnd } from '../../text/plain.ts';
+import { describeApproval, describeBudgetLimit } from '../budget-text.ts';
 import {
   finalCheckSummary,
   headCheckSummary,
@@ -14,10 +15,11 @@ import {
   nodeCheckSummary,
   type RunCheckSummary,
 } from '../check-summary.ts';
-import { describeBudgetLimit } from '../run-details.ts';
+import { deletedLineNote, findingBodyText, findingTitleText } from '../finding-text.ts';
 import type { RunView } from '../view.ts';
 import { type ReportOptions, renderReport } from './comment.ts';
-import { causeSections, discardedFindingsSection, type FileUrl, findingSections } from './findings.ts';
+import type { FileUrl } from './finding-parts.ts';
+import { causeSections, discardedFindingsSection, findingSections, uncertainFindingsSection } from './findings.ts';
 import { droppedFixesSection, gateSection, leftOutSection, outputSection, patchSection } from './sections.ts';
 
 export type CheckRunButton = 'approve' | 'reject' | 'retry' | 'raise';
@@ -52,16 +54,23 @@ interface Annotation extends Pick<Finding, 'path' | 'message'> {
   title: string;
 }
 
+/** An annotation needs a file. A linter gives the path `.` to a finding about the whole project. */
+export function isInFile({ path }: Finding): boolean {
+  return path !== '' && path !== '.';
+}
+
 /** The result has the fields of an annotation in GitHub's API. */
-export function findingAnnotation({ path, line, endLine, severity, message, source, rule = '' }: Finding): Annotation {
-  const title = truncateEnd(oneLine(`${severity}: ${source} ${rule}`), 200);
+export function findingAnnotation(finding: Finding): Annotation {
+  const { path, line, endLine, severity, source, rule = '' } = finding;
+  const name = findingTitleText(finding) ?? `${source} ${rule}`;
+  const title = truncateEnd(oneLine(`${severity}: ${name} ${deletedLineNote(finding) ?? ''}`), 200);
   return {
     path,
     start_line: Math.max(1, line),
     end_line: Math.max(1, line, endLine),
     annotation_level: ANNOTATION_LEVELS[severity],
     title,
-    message: sanitizeText(message) || title,
+    message: findingBodyText(finding) || title,
   };
 }
 
@@ -119,10 +128,11 @@ function nodeReport(run: Run, node: NodeState, title: string, fileUrl?: FileUrl)
   return joinMarkdownBlocks([
     `**${escapeAndTruncate(title, 3000)}**`,
     escapeMarkdown(statistics.filter(Boolean).join(' · ')),
-    node.budgetLimit && escapeAndTruncate(describeBudgetLimit(node.budgetLimit, node.id)),
+    node.budgetLimit && escapeAndTruncate(`${describeBudgetLimit(node.budgetLimit, node.id)} ${describeApproval(run)}`),
     waitingGate && gateSection(run, waitingGate),
     ...causeSections(applicableAssessments(assessments), fileUrl),
     ...findingSections(run, findings, fileUrl),
+    uncertainFindingsSection([node], fileUrl),
     droppedFixesSection([node]),
     leftOutSection(leftOut),
     outputSection(node, 20_000),

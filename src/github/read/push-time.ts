@@ -1,0 +1,38 @@
+// A comment does not say which commit its author was looking at, so Sluice asks when the head was pushed. It uses only
+// times that GitHub sets. The dates in a commit are whatever its author chose.
+
+import { debugError } from '../../log.ts';
+import type { RepositoryClient } from '../repository-client.ts';
+import { fetchPullRequestData, type PullRequestData } from './pull-request.ts';
+
+/** Whether `head` has been the pull request's head ever since the time `at`. */
+export async function checkHeadSince(
+  client: RepositoryClient,
+  { pull, head, at }: { pull: number; head: string; at: number },
+): Promise<'yes' | 'no' | 'unknown'> {
+  const data = await fetchPullRequestData(client, pull);
+  if (data.head.sha !== head) return 'no';
+  // A push updates the pull request, but so does a comment or a label.
+  if (Date.parse(data.updated_at) <= at) return 'yes';
+  const pushedAt = await fetchPushTime(client, data);
+  if (pushedAt !== undefined) return pushedAt <= at ? 'yes' : 'no';
+
+  const { repo } = data.head;
+  const lastPushAt = Date.parse(repo?.pushed_at ?? '');
+  // A repository that shows no push since it was created does not report its pushes.
+  if (!repo || !(lastPushAt > Date.parse(repo.created_at ?? ''))) return 'unknown';
+  if (lastPushAt <= at) return 'yes';
+  // In the repository itself, the push is often Sluice's own, to the state branch.
+  return repo.full_name === data.base.repo.full_name ? 'unknown' : 'no';
+}
+
+/** Returns undefined if the branch's activity cannot be read, as in a private fork, or does not show the head yet. */
+async function fetchPushTime({ octokit }: RepositoryClient, { head }: PullRequestData): Promise<number | undefined> {
+  if (!head.repo) return undefined;
+  const query = { owner: head.repo.owner.login, repo: head.repo.name, ref: `refs/heads/${head.ref}`, per_page: 1 };
+  const response = await octokit.rest.repos
+    .listActivities(query)
+    .catch((error: unknown) => debugError("reading the branch's activity", error));
+  const latest = response?.data[0];
+  return latest?.after === head.sha ? Date.parse(latest.timestamp) : undefined;
+}

@@ -13,6 +13,7 @@ import { repoRoutes } from './repos.ts';
 import { reviewRoutes } from './reviews.ts';
 import { ok, requirePermission, route } from './route.ts';
 import { statusRoutes } from './statuses.ts';
+import { teamRoutes } from './teams.ts';
 import { workflowRoutes } from './workflows.ts';
 
 const ROUTES = [
@@ -26,6 +27,7 @@ const ROUTES = [
   ...repoRoutes,
   ...reviewRoutes,
   ...statusRoutes,
+  ...teamRoutes,
   ...workflowRoutes,
 ];
 

@@ -46,11 +46,14 @@ describe('the choice of a proxy', () => {
     expect(proxyVariables({ HTTP_PROXY: PROXY, PATH: '/bin' })).toEqual({ HTTP_PROXY: PROXY, http_proxy: PROXY });
   });
 
-  it.each(['http://me:s3cr3t%21pw@proxy.test:3128', 'me:s3cr3t%21pw@proxy.test:3128'])('hides the password in %s', (HTTPS_PROXY) => {
-    const { redact } = createRedactor(secretsInEnvironment({ HTTPS_PROXY }));
-    expect(redact(`${HTTPS_PROXY} s3cr3t!pw`)).not.toContain('s3cr3t');
-    expect(describeProxy('https://a.test', { HTTPS_PROXY })).toContain('the proxy proxy.test:3128.');
-  });
+  it.each(['http://me:s3cr3t%21pw@proxy.test:3128', 'me:s3cr3t%21pw@proxy.test:3128'])(
+    'hides the password in %s',
+    (HTTPS_PROXY) => {
+      const { redact } = createRedactor(secretsInEnvironment({ HTTPS_PROXY }));
+      expect(redact(`${HTTPS_PROXY} s3cr3t!pw`)).not.toContain('s3cr3t');
+      expect(describeProxy('https://a.test', { HTTPS_PROXY })).toContain('the proxy proxy.test:3128.');
+    },
+  );
 
   it('names a variable that is not an HTTP proxy, without its value', () => {
     const choose = () => proxyFor('https://a.test', { HTTPS_PROXY: 'socks5://me:s3cr3t@proxy.test' });
@@ -65,7 +68,9 @@ describe('fetchWithProxy', async () => {
   const echo = async (request, response) => response.end(`${request.headers['x-name']} ${await text(request)}`);
   const servers = [createServer(echo), createTlsServer({ key: readFileSync(key), cert: readFileSync(cert) }, echo)];
   await Promise.all(servers.map((server) => once(server.listen(0, '127.0.0.1'), 'listening')));
-  const [plain, secure] = servers.map((server, index) => `http${index ? 's' : ''}://localhost:${server.address().port}`);
+  const [plain, secure] = servers.map(
+    (server, index) => `http${index ? 's' : ''}://localhost:${server.address().port}`,
+  );
   const proxy = await startProxy([plain, secure], { login: 'me:password' });
   afterEach(() => vi.unstubAllEnvs());
   afterAll(async () => {

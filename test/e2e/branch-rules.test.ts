@@ -14,7 +14,9 @@ describe('sign-off', () => {
   const authorOf = (repo, ref) => repo.git('log', '-1', '--format=%an <%ae>', ref);
 
   it('signs off a fix if the repository requires it, unless commit.signoff is false', async () => {
-    const [auto, never] = ['auto', false].map((signoff) => createScenario(checkPipeline(FIX_AND_PUSH, { commit: { signoff } })));
+    const [auto, never] = ['auto', false].map((signoff) =>
+      createScenario(checkPipeline(FIX_AND_PUSH, { commit: { signoff } })),
+    );
     for (const { repo, open, fixPushes } of [auto, never]) {
       repo.requiresSignoff = true;
       await open();

@@ -17,7 +17,8 @@ async function proxyTo(github, ...others) {
   const earlier = github.requests.length + github.gitRequests.length;
   const countRequests = () => ({
     received: github.requests.length + github.gitRequests.length - earlier,
-    forwarded: proxy.requests.filter((line) => line.includes(new URL(github.url).host) && !/oidc|jwks/.test(line)).length,
+    forwarded: proxy.requests.filter((line) => line.includes(new URL(github.url).host) && !/_services/.test(line))
+      .length,
   });
   return { ...proxy, countRequests };
 }
@@ -65,6 +66,6 @@ it("sends the App's requests and the exchange of an OIDC token through the proxy
   expect(pr.comments.at(-1).author).toBe('sluice[bot]');
   const { received, forwarded } = proxy.countRequests();
   expect(forwarded).toBe(received);
-  expect(proxy.requests.filter((line) => /oidc|jwks/.test(line))).toHaveLength(2);
+  expect(proxy.requests.filter((line) => /_services/.test(line))).toHaveLength(2);
   expect(proxy.requests.filter((line) => line.includes(new URL(appUrl).host))).toHaveLength(1);
 });

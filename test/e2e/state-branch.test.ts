@@ -9,7 +9,9 @@ const createScenario = useScenarios();
 const withKey = { inputs: { 'state-key': 'made-up-state-key' } };
 
 it('starts no CI run and no preview deployment, also from a state branch that already exists', async () => {
-  const { repo, open } = createScenario(checkPipeline([commandNode('look')]), { base: { 'apps/web/vercel.json': '{}' } });
+  const { repo, open } = createScenario(checkPipeline([commandNode('look')]), {
+    base: { 'apps/web/vercel.json': '{}' },
+  });
   repo.commit(STATE_BRANCH, { 'README.md': 'State\n' }, { from: null });
   await open();
   expect(repo.pushes.length).toBeGreaterThan(0);

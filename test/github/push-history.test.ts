@@ -18,12 +18,16 @@ afterAll(() => {
 function openPull(text, { base = { 'README.md': '# Shop\n' }, message } = {}) {
   const repo = github.createRepo({ files: base });
   const pr = repo.openPull({ files: { 'a.txt': text }, message });
-  const repository = createRepository(newFolder(), { env: { PATH: process.env.PATH }, borrow: [`${repo.folder}/objects`] });
+  const repository = createRepository(newFolder(), {
+    env: { PATH: process.env.PATH },
+    borrow: [`${repo.folder}/objects`],
+  });
   repositories.push(repository);
   const state = { record: emptyRecord() };
   const store = { readCached: async () => state, update: async (_message, change) => change(state) };
   const source = () => ({ repository, head: pr.head(), mergeBase: repo.head() });
-  const history = (gate) => openPushHistory(store, { id: String(github.nextId()), nodes: new Map([['gate', { gate }]]) }, source());
+  const history = (gate) =>
+    openPushHistory(store, { id: String(github.nextId()), nodes: new Map([['gate', { gate }]]) }, source());
   return {
     repo,
     pr,

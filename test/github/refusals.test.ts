@@ -22,7 +22,11 @@ describe('a push that does not succeed', () => {
   const decline = (text) => (repo) => Object.assign(repo, { preReceiveHook: () => text });
 
   it.each([
-    ['a branch below its name', (repo) => repo.commit(`${BRANCH}/old`, {}), /a branch named .*sluice\/state\/.* exists/],
+    [
+      'a branch below its name',
+      (repo) => repo.commit(`${BRANCH}/old`, {}),
+      /a branch named .*sluice\/state\/.* exists/,
+    ],
     ['a ruleset', (repo) => repo.addRuleset(), /left out of rulesets/],
     ['branch protection', (repo) => repo.protectedBranches.push(BRANCH), /left out of branch protection/],
     ['a hook that mentions a timeout', decline('The ticket lookup timed out.'), /timed out.*administrator/],

@@ -47,6 +47,10 @@ export function checkGlob(pattern: string, path: ValuePath, report: ProblemRepor
     report.warn(path, `In ${shown}, a backslash only escapes what follows it.`, 'Separate folders with "/".');
   } else if (pattern.includes(', ') && !pattern.includes('{')) {
     report.warn(path, `${shown} is one pattern, with a comma in it.`, 'Write several patterns as a list: [a, b].');
+  } else if (/[*/]\S* +\S*\*|\*\S* +\S*\/|[/*];/.test(pattern.replace(/\{.*\}/, ''))) {
+    report.warn(path, `${shown} is read as one pattern.`, 'Write several patterns as a list: [a, b].');
+  } else if (/^\/?\^|\$\/?$|\w\|\w/.test(pattern) && !/[@+?*!]\(/.test(pattern)) {
+    report.warn(path, `${shown} is read as a glob, and not as a regular expression.`, 'Use wildcards, as in "release/*".');
   }
 }
 

@@ -11,7 +11,7 @@ export const LIMITS = {
   /** The characters that YAML aliases may add to a file when they are expanded. */
   aliasedCharacters: 4 * 1024 * 1024,
   /** The errors that are reported for one file. Warnings have the same limit. */
-  problems: 200,
+  problems: 20,
   globCharacters: 1024,
   /** The patterns that the braces of one glob may expand to. */
   globAlternatives: 256,

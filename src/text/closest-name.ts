@@ -1,5 +1,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 
+const MAX_NAMES_LISTED = 50;
+
 /** Returns the known name that `name` is most likely a misspelling of, or undefined if none is similar enough. */
 export function closestName(name: string, known: readonly string[]): string | undefined {
   if (known.length === 0) return undefined;
@@ -13,5 +15,7 @@ export function closestName(name: string, known: readonly string[]): string | un
 export function didYouMean(name: string, known: readonly string[]): string {
   const match = closestName(name, known);
   if (match) return `Did you mean "${match}"?`;
-  return known.length > 0 ? `Choose from: ${known.join(', ')}.` : 'There are none to choose from.';
+  if (known.length === 0) return 'There are none to choose from.';
+  const more = known.length > MAX_NAMES_LISTED ? ` and ${known.length - MAX_NAMES_LISTED} more` : '';
+  return `Choose from: ${known.slice(0, MAX_NAMES_LISTED).join(', ')}${more}.`;
 }

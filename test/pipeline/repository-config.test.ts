@@ -8,6 +8,8 @@ const SETTINGS = '.github/sluice.yml';
 const DEFAULTS = {
   models: {},
   prices: {},
+  context_tokens: {},
+  commit: { signoff: 'auto' },
   triggers: [{ pipeline: 'pr-review', drafts: false, params: {} }],
   ignore: [],
   fail_on: 'critical',

@@ -95,7 +95,9 @@ nodes:
   it.each([
     ['“deploy/keys”', ['curly quotes']],
     ['deploy\\keys', ['Separate folders with "/"']],
-    ['deploy/**, keys/**', ['is one pattern']],
+    ['["deploy/**, keys/**"]', ['is one pattern']],
+    ['deploy/** keys/**', ['is read as one pattern']],
+    ['^deploy/', ['not as a regular expression']],
     ['["“deploy”", \'app/\\[id\\]\', "{a,b}/**"]', []],
   ])('warns if the pattern %s would protect nothing', (pattern, causes) => {
     const loaded = loadConfiguration(file('sluice.yml', `protected_paths: ${pattern}`));
@@ -157,8 +159,8 @@ describe('limits', () => {
     expect([nodes.length, nodes[0]?.id, nodes.at(-1)?.id]).toEqual([1000, 'n999', 'n0']);
   });
 
-  it('stops listing errors after 200', () => {
+  it('stops listing errors after 20', () => {
     const { problems } = load(CLEAN + Array.from({ length: 5000 }, (_, n) => `key${n}: 1\n`).join(''));
-    expect([problems.length, problems.at(-1)?.message]).toEqual([201, 'There are more errors than the 200 shown.']);
+    expect([problems.length, problems.at(-1)?.message]).toEqual([21, 'There are more errors than the 20 shown.']);
   });
 });

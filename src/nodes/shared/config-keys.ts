@@ -58,11 +58,16 @@ export function integerKey<Default extends number | undefined>(
 }
 
 export function percentKey<Default extends number | undefined>(defaultValue: Default, description: string) {
-  return configKey(Type.Number({ minimum: 0, maximum: 100 }), defaultValue, description);
+  return configKey(Type.Number({ minimum: 0, maximum: 100, 'x-unit': 'percent' }), defaultValue, description);
 }
 
 export function stringListKey<Default extends string[] | undefined>(defaultValue: Default, description: string) {
   return configKey(Type.Array(Type.String()), defaultValue, description);
+}
+
+/** Declares a list of path patterns. Validation warns about a pattern that probably matches nothing. */
+export function globListKey(defaultValue: string[], description: string) {
+  return configKey(Type.Array(Type.String({ 'x-glob': true })), defaultValue, description);
 }
 
 export type EnvVars = Record<string, string | number | boolean>;

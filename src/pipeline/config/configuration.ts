@@ -33,14 +33,18 @@ export const PARAM_VALUE_SCHEMA = Type.Unsafe<ParamValue>({
 
 const GLOB = Type.String({ minLength: 1, 'x-glob': true });
 
+function priceSchema(description: string) {
+  return { ...Field.usd(description), 'x-unit': 'usd per million tokens' };
+}
+
 const PRICE = Field.object('The prices of one model, in USD per million tokens.', {
-  input: Field.usd('The price of a million input tokens.'),
-  output: Field.usd('The price of a million output tokens.'),
+  input: priceSchema('The price of a million input tokens.'),
+  output: priceSchema('The price of a million output tokens.'),
   cache_read: Optional(
-    Field.usd('The price of a million tokens read from the cache. By default it is derived from `input`.'),
+    priceSchema('The price of a million tokens read from the cache. By default it is derived from `input`.'),
   ),
   cache_write: Optional(
-    Field.usd('The price of a million tokens written to the cache. By default it is derived from `input`.'),
+    priceSchema('The price of a million tokens written to the cache. By default it is derived from `input`.'),
   ),
 });
 
@@ -68,14 +72,14 @@ const TRIGGER = Field.object('Starts a pipeline on the pull requests that pass a
 
 const ANALYZER = Field.object('A tool that prints its report on standard output.', {
   name: Field.text("The name that is shown with the tool's findings."),
-  command: Field.text('The shell command that runs the tool.'),
+  command: Field.command('The shell command that runs the tool.'),
   directory: Optional(Field.text("The folder in which the command runs. The default is the repository's root.")),
   format: Field.enum(['sarif', 'rdjson', 'eslint', 'ruff'], "The format of the tool's report, such as sarif."),
 });
 
 function phaseCommandSchema(purpose: string) {
   const description = `The command that ${purpose}, or false to skip this step. By default it is detected.`;
-  const anyOf = [Field.text(), { const: false }];
+  const anyOf = [Field.command(), { const: false }];
   return Optional(Type.Unsafe<string | false>({ title: 'a command, or false', anyOf, description }));
 }
 
@@ -146,7 +150,7 @@ export const TEMPLATE_SCHEMA = Field.object("A built-in type with presets. A nod
     Type.String({ description: 'What the template is for. `sluice create` sends it to the model.' }),
   ),
   model: Optional(Field.text('A tier, or a model as provider/id.')),
-  prompt: Optional(Field.text('Sets `system_prompt` for a CustomAgent, and `instructions` for any other type.')),
+  prompt: Optional(Field.prose('Sets `system_prompt` for a CustomAgent, and `instructions` for any other type.')),
   config: Optional(Field.anyMap('Other config keys of the built-in type.')),
 });
 
@@ -164,33 +168,32 @@ const EXECUTION_POLICY = Field.section('What must happen before a pipeline runs.
   }),
 });
 
+const MODELS = Field.section('The model of each tier, as provider/id. A tier with no model uses the nearest tier that has one.', {
+  fast: Optional(Field.text('The model for simple, frequent work.')),
+  standard: Optional(Field.text('The model for reviews and fixes.')),
+  premium: Optional(Field.text('The model for the hardest work.')),
+});
+
 export const configurationSchema = Field.object(
   "Sluice's settings for one repository, in .github/sluice.yml.",
   {
-    models: Field.section(
-      'The model of each tier, as provider/id. A tier with no model uses the nearest tier that has one.',
-      {
-        fast: Optional(Field.text('The model for simple, frequent work.')),
-        standard: Optional(Field.text('The model for reviews and fixes.')),
-        premium: Optional(Field.text('The model for the hardest work.')),
-      },
-    ),
+    models: Field.shorthand('standard', MODELS),
     prices: Field.map(PRICE, 'Prices by provider/id. They add to the built-in prices, or override them.', {
       default: {},
     }),
     effort: Optional(Field.enum(EFFORTS, 'How much a model may think before it answers. A node can set its own.')),
     context_tokens: Field.map(
-      Type.Integer({ minimum: 1 }),
+      Type.Integer({ minimum: 1, 'x-unit': 'tokens' }),
       'The context window of a model, in tokens, by provider/id. Prompts are split to fit it.',
       { default: {} },
     ),
-    triggers: Field.list(TRIGGER, 'Which pipelines run on which pull requests.', {
+    triggers: Field.list(Field.shorthand('pipeline', TRIGGER), 'Which pipelines run on which pull requests.', {
       default: [{ pipeline: 'pr-review' }],
     }),
     ignore: Field.list(GLOB, 'Files that are left out of every review.', { default: [] }),
     ...PHASE_COMMANDS,
     test_command: { ...PHASE_COMMANDS.test, description: 'Another name for `test`.' },
-    projects: Optional(Field.list(PROJECT, 'The folders that have their own commands. By default they are detected.')),
+    projects: Optional(Field.list(Field.shorthand('path', PROJECT), 'The folders that have their own commands. By default they are detected.')),
     analyzers: Optional(
       Field.list(ANALYZER, "The tools that review the change. The default is the repository's own linters."),
     ),
@@ -228,7 +231,7 @@ export const configurationSchema = Field.object(
       default: {},
     }),
     execution_policy: EXECUTION_POLICY,
-    insights: INSIGHTS_SCHEMA,
+    insights: Field.shorthand('mode', INSIGHTS_SCHEMA),
     experiments: EXPERIMENTS_SCHEMA,
     commit: Field.section('How Sluice writes its commits.', {
       signoff: Type.Unsafe<boolean | 'auto'>({

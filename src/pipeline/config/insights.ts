@@ -20,7 +20,7 @@ export type ConfigScalar = string | number | boolean;
 
 function confidenceSchema(action: string, defaultValue?: number) {
   const description = `The confidence that an insight needs before it is ${action}.`;
-  return Type.Number({ minimum: 0.3, maximum: 1, default: defaultValue, description });
+  return Type.Number({ minimum: 0.3, maximum: 1, default: defaultValue, description, 'x-unit': 'fraction' });
 }
 
 function thresholdSchema(subject: string, [applyFrom, suggestFrom, leastSamples]: number[] = []) {

@@ -7,7 +7,7 @@ import { Field } from '../schema/builders.ts';
 const TRUST_LEVELS = ['builtin', 'verified', 'community', 'untrusted'] as const;
 
 const SERVER = Field.object('A program that communicates through MCP on its standard input and output.', {
-  command: Field.text('The shell command that starts the server. It runs in the sandbox, in an empty folder.'),
+  command: Field.command('The shell command that starts the server. It runs in the sandbox, in an empty folder.'),
   trust: Field.enum(
     TRUST_LEVELS,
     'The most trusted server with a capability is tried first. An untrusted server needs bubblewrap.',

@@ -14,7 +14,8 @@ import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts
 import { asList, asRecord, isRecord, mapValues, withDefaults, withProperties } from '../schema/inspect.ts';
 import { NODE_SCHEMA, nodeConfigSchema, PARALLEL_SCHEMA } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
-import { findYamlValue, matchSpelling } from '../yaml/normalize.ts';
+import { findYamlValue } from '../yaml/normalize.ts';
+import { matchSpelling } from '../yaml/spelling.ts';
 import type { YamlTree } from '../yaml/tree.ts';
 import { readParallelOptions, scopeKeys, whyCannotSplit } from './parallel.ts';
 

@@ -37,7 +37,16 @@ export const Field = {
   },
 
   usd(description?: string, defaultValue?: number) {
-    return Type.Number({ minimum: 0, default: defaultValue, description });
+    return Type.Number({ minimum: 0, default: defaultValue, description, 'x-unit': 'usd' });
+  },
+
+  command(description?: string) {
+    return Type.String({ minLength: 1, description, 'x-shell': true });
+  },
+
+  /** Text for a person or a model to read. */
+  prose(description?: string) {
+    return Type.String({ minLength: 1, description, 'x-prose': true });
   },
 
   enum<const Value extends string>(values: readonly Value[], description?: string, defaultValue?: Value) {
@@ -79,5 +88,10 @@ export const Field = {
   /** A group of settings that a file may leave out as a whole. Its keys then take their defaults. */
   section<Keys extends TProperties>(description: string, properties: Keys): TObject<Keys> {
     return Field.object(description, properties, { default: {} });
+  },
+
+  /** Lets a file write a map as the value of one of its keys, as in `insights: off` for `insights: { mode: off }`. */
+  shorthand<Keys extends TProperties>(key: keyof Keys, schema: TObject<Keys>): TObject<Keys> {
+    return { ...schema, 'x-shorthand': key };
   },
 };

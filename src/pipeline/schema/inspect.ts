@@ -49,7 +49,7 @@ export function alternativeFor(schema: Schema, type: JsonType): Schema {
   return schemaAlternatives(schema).find((alternative) => schemaAccepts(alternative, type)) ?? schema;
 }
 
-export function hasSchemaFlag(schema: Schema, flag: 'x-shell' | 'x-glob'): boolean {
+export function hasSchemaFlag(schema: Schema, flag: 'x-shell' | 'x-glob' | 'x-prose'): boolean {
   return schema[flag] === true || schemaAlternatives(schema).some((alternative) => hasSchemaFlag(alternative, flag));
 }
 
@@ -88,8 +88,6 @@ export function withDefaults<Value>(value: unknown, schema: Schema & { static?: 
 /** Converts text to the number or boolean that it spells, if the schema accepts that type and does not accept text. */
 export function convertText(text: string, schema: Schema): string | number | boolean {
   const boolean = parseBooleanText(text);
-  // For a key that takes a command or false, `no` means false. It is not the name of a program.
-  if (boolean === false && schemaAlternatives(schema).some((choice) => choice.const === false)) return false;
   if (schemaAccepts(schema, 'string')) return text;
   const number = parseNumberText(text);
   if (number !== undefined && schemaAccepts(schema, 'number')) return number;

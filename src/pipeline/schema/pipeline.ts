@@ -62,7 +62,7 @@ export const OUTPUT_CHECK_SCHEMA = Field.object(
   "Requirements for one file or, without `file`, for the node's own output.",
   {
     file: Optional(Field.text('A file that must exist after the node has run. The other keys then apply to it.')),
-    headings: Optional(Field.list(Field.text(), 'Markdown headings that the output must have.')),
+    headings: Optional(Field.list(Field.prose(), 'Markdown headings that the output must have.')),
     min_length: Optional(Field.positiveInteger('The fewest characters that the output may have.')),
     schema: Optional(Field.anyMap('A JSON Schema that the output must match.')),
     min_score: Optional(Type.Number({ description: 'The lowest "score" that the output may have.' })),
@@ -160,7 +160,7 @@ const PARAM = Field.object('A value that each run may set.', {
 });
 
 const PARAMS = Field.map(
-  PARAM,
+  Field.shorthand('default', PARAM),
   'Parameters by name. Use them as ${params.NAME} or {{ params.NAME }} in config and conditions.',
   {
     propertyNames: Field.pattern('^[A-Za-z_][\\w-]*$', 'a name of letters, digits, "-" and "_"'),
@@ -220,7 +220,7 @@ const MODEL_KEYS = {
   temperature: Type.Number({ minimum: 0, maximum: 2, description: 'Sent to the model only if it is set.' }),
   max_tokens: Field.positiveInteger('The longest answer that the model may give, in tokens.'),
   effort: Field.enum(EFFORTS, 'How much the model may think before it answers.'),
-  instructions: freeText('Additional instructions for the model.'),
+  instructions: Type.String({ description: 'Additional instructions for the model.', 'x-prose': true }),
 };
 
 const configSchemas = new WeakMap<NodeDescriptor, TUnsafe<NodeConfig>>();

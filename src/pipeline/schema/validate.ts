@@ -3,7 +3,7 @@ import { Ajv, type ErrorObject } from 'ajv';
 import { closestName } from '../../text/closest-name.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { formatValue, type ProblemHint, type ValuePath } from '../problem.ts';
-import { alternativeFor, jsonTypeOf, schemaAlternatives, schemaOfKey, schemaProperties } from './inspect.ts';
+import { alternativeFor, jsonTypeOf, schemaAccepts, schemaAlternatives, schemaOfKey, schemaProperties } from './inspect.ts';
 
 interface SchemaError {
   /** The path of the invalid value, or of the missing key. */
@@ -74,7 +74,16 @@ function explainError(error: ErrorObject, path: ValuePath): SchemaError[] {
 
   const closest = typeof data === 'string' && Array.isArray(schema.enum) && closestName(data, schema.enum.map(String));
   const message = `${describePath(path)} must be ${describeSchema(schema)}, not ${formatValue(data)}.`;
-  return [{ path, message, hint: closest ? `Did you mean "${closest}"?` : undefined }];
+  return [{ path, message, hint: closest ? `Did you mean "${closest}"?` : wrongTypeHint(data, schema) }];
+}
+
+function wrongTypeHint(data: unknown, schema: Schema): string | undefined {
+  if (typeof data === 'string' && schemaAccepts(schema, 'number')) {
+    if (/^\D{0,4}\d+,\d/.test(data)) return 'Write decimals with a point, and no separator of thousands.';
+    if (/[€£¥]|\b(?:EUR|GBP)\b/i.test(data)) return 'Amounts are in US dollars.';
+  }
+  const isText = schemaAccepts(schema, 'string') && !schema.enum;
+  return isText && typeof data === 'object' && data ? 'Text that starts with a bracket or contains ": " needs quotes.' : undefined;
 }
 
 function describePath(path: ValuePath): string {

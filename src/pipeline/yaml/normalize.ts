@@ -1,14 +1,12 @@
 // Converts YAML as people write it to the exact form that a schema describes, and then validates it. For example,
-// `dependsOn: review` becomes `depends_on: [review]`, and `max_issues: "5"` becomes `max_issues: 5`.
+// `dependsOn: review` becomes `depends_on: [review]`, and `max_cost_usd: $5` becomes `max_cost_usd: 5`.
 import { closestName } from '../../text/closest-name.ts';
 import { checkGlob } from '../globs.ts';
 import type { Schema } from '../node-descriptor.ts';
-import { solePlaceholder } from '../params/placeholders.ts';
 import { formatValue, type ProblemHint, type ProblemLog, type ValuePath } from '../problem.ts';
 import {
   alternativeFor,
   asRecord,
-  convertText,
   hasSchemaFlag,
   schemaAccepts,
   schemaOfItems,
@@ -16,6 +14,10 @@ import {
   schemaProperties,
 } from '../schema/inspect.ts';
 import { schemaErrors } from '../schema/validate.ts';
+import { joinListItems, readAsList } from './lists.ts';
+import type { Reading } from './reading.ts';
+import { readScalar } from './scalars.ts';
+import { matchSpelling } from './spelling.ts';
 import type { YamlEntry, YamlTree } from './tree.ts';
 
 interface NormalizeContext {
@@ -45,49 +47,34 @@ export function findYamlValue(tree: YamlTree, key: string): YamlTree | undefined
   return tree.kind === 'map' ? tree.entries.find((entry) => matchSpelling(entry.key, [key]))?.value : undefined;
 }
 
-/**
- * Returns the known name that differs from `name` only in case and separators, as `dependsOn` does from `depends_on`.
- */
-export function matchSpelling(name: string, known: readonly string[]): string | undefined {
-  if (known.includes(name)) return name;
-  const normalized = normalizeName(name);
-  return known.find((candidate) => normalizeName(candidate) === normalized);
-}
-
-function normalizeName(name: string): string {
-  return name.replace(/[-_ ]/g, '').toLowerCase();
-}
-
 function normalizeValue(path: ValuePath, tree: YamlTree, baseSchema: Schema, context: NormalizeContext): unknown {
+  const { log } = context;
   const schema = context.refine?.(baseSchema, tree) ?? baseSchema;
-  if (tree.kind === 'list' || isSingleItemForList(tree, schema)) {
-    return (tree.kind === 'list' ? tree.items : [tree]).map((item, index) => {
-      context.log.setPosition([...path, index], item.position);
+  function report<Value>({ value, warning, error }: Reading<Value>): Value {
+    if (warning) log.warn(path, ...warning);
+    if (error) log.error(path, ...error);
+    return value;
+  }
+  function normalizeItems(items: YamlTree[]): unknown[] {
+    return items.map((item, index) => {
+      log.setPosition([...path, index], item.position);
       return normalizeValue([...path, index], item, schemaOfItems(schema), context);
     });
   }
+
+  if (tree.kind === 'list') {
+    const joined = joinListItems(tree.items, schema);
+    return joined ? report(joined) : normalizeItems(tree.items);
+  }
+  const items = readAsList(tree, schema);
+  if (items) return normalizeItems(report(items));
   if (tree.kind === 'map') return normalizeMap(path, tree.entries, alternativeFor(schema, 'object'), context);
 
-  if (hasSchemaFlag(schema, 'x-glob')) checkGlob(tree.source, path, context.log);
-  return normalizeScalar(tree, schema);
-}
-
-/** Whether the schema expects a list, and the file has a single item without the brackets. */
-function isSingleItemForList(tree: YamlTree, schema: Schema): boolean {
-  if (!schemaAccepts(schema, 'array')) return false;
-  const items = schemaOfItems(schema);
-  if (tree.kind !== 'scalar') return !schemaAccepts(schema, 'object') && schemaAccepts(items, 'object');
-  const isListOfScalars = schemaAccepts(items, 'string') || schemaAccepts(items, 'number');
-  return isListOfScalars && tree.value !== null && !schemaAccepts(schema, 'string') && !solePlaceholder(tree.source);
-}
-
-function normalizeScalar({ value, source }: YamlTree & { kind: 'scalar' }, schema: Schema): unknown {
-  if (typeof value === 'string') return convertText(value, schema);
-  if (value === null || !schemaAccepts(schema, 'string')) return value;
-  if (typeof value === 'boolean') return schemaAccepts(schema, 'boolean') ? value : source;
-  // If a key takes text or a number, a value such as 1.10 stays text, because as a number it would become 1.1.
-  const losesSpelling = Array.isArray(schema.type) && String(value) !== source;
-  return schemaAccepts(schema, 'number') && !losesSpelling ? value : source;
+  const key = schema['x-shorthand'];
+  if (typeof key === 'string' && tree.value !== null)
+    return normalizeMap(path, [{ key, position: log.locate(path), value: tree, merged: false }], schema, context);
+  if (hasSchemaFlag(schema, 'x-glob')) checkGlob(tree.source, path, log);
+  return report(readScalar(tree, schema, path));
 }
 
 function normalizeMap(path: ValuePath, entries: YamlEntry[], schema: Schema, context: NormalizeContext): unknown {
@@ -138,8 +125,16 @@ function isAnchorContainer({ key, value }: YamlEntry, known: string[]): boolean 
 }
 
 function unknownKeyHint(key: string, schema: Schema): ProblemHint {
-  const properties = schemaProperties(schema);
-  const parents = Object.entries(properties).filter(([, property]) => Object.hasOwn(schemaProperties(property), key));
-  if (parents.length > 0) return `It belongs under ${parents.map(([name]) => `"${name}"`).join(' or ')}.`;
-  return { unknown: key, known: Object.keys(properties) };
+  const parents = findParentsOf(key, schema);
+  if (parents.length > 0) return `It belongs under ${parents.map((parent) => `"${parent}"`).join(' or ')}.`;
+  return { unknown: key, known: Object.keys(schemaProperties(schema)) };
+}
+
+/** Returns the paths of the maps inside `schema` that have this key, such as "cost_gates.per_pr_limits". */
+function findParentsOf(key: string, schema: Schema): string[] {
+  return Object.entries(schemaProperties(schema)).flatMap(([name, property]) =>
+    matchSpelling(key, Object.keys(schemaProperties(property)))
+      ? name
+      : findParentsOf(key, property).map((inner) => `${name}.${inner}`),
+  );
 }

@@ -16,6 +16,7 @@ export class YamlSyntaxError extends Error {
 
 export const QUOTE_HINT = 'If this is meant as text, put it in quotes.';
 const INDENT_HINT = 'Check the indentation here and on the line above. Text that contains ": " or braces needs quotes.';
+const MISSING_SEPARATOR = /^\s*[a-z][\w-]*(?::[^\s/]| ?=)/i;
 
 // tree.ts handles duplicate keys and merge keys, because it can report both lines and takes linear time.
 const OPTIONS = { schema: 'core', uniqueKeys: false, merge: false, resolveKnownTags: false } as const;
@@ -88,6 +89,15 @@ function explainYamlError({ code, message, pos: [offset] }: YAMLError, text: str
   if (code === 'BAD_DQ_ESCAPE') {
     const cause = 'A backslash in double quotes starts an escape sequence, and this one is not valid.';
     return new YamlSyntaxError(offset, cause, 'Use single quotes, or double the backslash.');
+  }
+  const line = text.slice(lineStart, lineStart + 500).split('\n')[0] ?? '';
+  if (MISSING_SEPARATOR.test(line)) {
+    const cause = 'This line is not valid YAML, because its key is not followed by a colon and a space.';
+    return new YamlSyntaxError(offset, cause, 'Write it as "key: value".');
+  }
+  if (/\w\[\w+\]|\[[\w ]+\] ?[\w*]/.test(line)) {
+    const cause = 'This is not valid YAML, because square brackets in text without quotes start a list.';
+    return new YamlSyntaxError(offset, cause, 'Put the text in quotes, as in ["renovate[bot]"].');
   }
   const hint = ['BAD_SCALAR_START', 'TAG_RESOLVE_FAILED', 'BAD_ALIAS'].includes(code) ? QUOTE_HINT : INDENT_HINT;
   return new YamlSyntaxError(offset, `This is not valid YAML: ${message.split('\n')[0]?.slice(0, 200)}.`, hint);

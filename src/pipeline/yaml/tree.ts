@@ -27,13 +27,18 @@ interface TreeMetadata {
   height: number;
 }
 
+export interface YamlScalar extends TreeMetadata {
+  kind: 'scalar';
+  value: string | number | boolean | null;
+  source: string;
+  /** The lines of the text. YAML joins the lines of unquoted text with spaces, but here they are still separate. */
+  lines: string[];
+}
+
 /** A YAML value with its aliases and merge keys resolved. */
-export type YamlTree = TreeMetadata &
-  (
-    | { kind: 'scalar'; value: string | number | boolean | null; source: string }
-    | { kind: 'list'; items: YamlTree[] }
-    | { kind: 'map'; entries: YamlEntry[] }
-  );
+export type YamlTree =
+  | YamlScalar
+  | (TreeMetadata & ({ kind: 'list'; items: YamlTree[] } | { kind: 'map'; entries: YamlEntry[] }));
 
 interface ReadContext {
   text: string;
@@ -106,12 +111,13 @@ function convertNode(node: Exclude<ParsedNode, Alias.Parsed>, context: ReadConte
     const hint = 'Use straight quotes instead, or put straight quotes around the whole text.';
     context.report.warn(position, 'YAML does not treat curly quotes as quotes, so they are part of this text.', hint);
   }
-  return scalar(node.value as string | number | boolean | null, node.source, position);
+  const tree = scalar(node.value as YamlScalar['value'], node.source, position);
+  return node.type === 'PLAIN' ? { ...tree, lines: context.text.slice(node.range[0], node.range[1]).split('\n') } : tree;
 }
 
-function scalar(value: string | number | boolean | null, source: string, position: FilePosition): YamlTree {
+function scalar(value: YamlScalar['value'], source: string, position: FilePosition): YamlScalar {
   const size = VALUE_SIZE + source.length;
-  return { kind: 'scalar', value, source, position, containsAnchor: false, size, height: 0 };
+  return { kind: 'scalar', value, source, lines: source.split('\n'), position, containsAnchor: false, size, height: 0 };
 }
 
 function collectionMetadata(children: YamlTree[], position: FilePosition): TreeMetadata {

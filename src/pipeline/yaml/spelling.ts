@@ -1,0 +1,16 @@
+/** The words with which people turn something off. */
+export const OFF_WORD = /^(?:false|no|off|none|never|disabled?)$/i;
+export const ON_WORD = /^(?:true|yes|on|always|enabled?)$/i;
+
+/**
+ * Returns the known name that differs from `name` only in case and separators, as `dependsOn` does from `depends_on`.
+ */
+export function matchSpelling(name: string, known: readonly string[]): string | undefined {
+  if (known.includes(name)) return name;
+  const normalized = normalizeName(name);
+  return known.find((candidate) => normalizeName(candidate) === normalized);
+}
+
+function normalizeName(name: string): string {
+  return name.replace(/[-_\s]/g, '').toLowerCase();
+}

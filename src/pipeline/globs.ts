@@ -50,7 +50,11 @@ export function checkGlob(pattern: string, path: ValuePath, report: ProblemRepor
   } else if (/[*/]\S* +\S*\*|\*\S* +\S*\/|[/*];/.test(pattern.replace(/\{.*\}/, ''))) {
     report.warn(path, `${shown} is read as one pattern.`, 'Write several patterns as a list: [a, b].');
   } else if (/^\/?\^|\$\/?$|\w\|\w/.test(pattern) && !/[@+?*!]\(/.test(pattern)) {
-    report.warn(path, `${shown} is read as a glob, and not as a regular expression.`, 'Use wildcards, as in "release/*".');
+    report.warn(
+      path,
+      `${shown} is read as a glob, and not as a regular expression.`,
+      'Use wildcards, as in "release/*".',
+    );
   }
 }
 

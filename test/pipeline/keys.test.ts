@@ -93,6 +93,7 @@ const CONFIGURATION = [
   ],
   ['pipeline/triggers', 'leaves out renovate[bot]', 'triggers.authors_ignore'],
   ['pipeline/triggers', 'like a draft', 'triggers.title_ignore'],
+  ['e2e/branch-rules', 'signs off a fix', 'commit.signoff'],
   ['pipeline/triggers', 'gives the reason why', under('triggers', 'paths paths_ignore branches labels drafts')],
   [
     'e2e/budgets',

@@ -4,7 +4,10 @@ import { isRecord } from '../../src/pipeline/schema/inspect.ts';
 import { configurationSchema, publishedPipelineSchema } from '../../src/pipeline/schema/published.ts';
 import { load, TYPES } from './samples.ts';
 
-const ajv = new Ajv({ strictTypes: false, keywords: ['x-prose', 'x-unit', 'x-shorthand', 'x-shell', 'x-no-effect', 'x-glob'] });
+const ajv = new Ajv({
+  strictTypes: false,
+  keywords: ['x-prose', 'x-unit', 'x-shorthand', 'x-shell', 'x-no-effect', 'x-glob'],
+});
 
 function undescribedKeys(schema: unknown): string[] {
   if (Array.isArray(schema)) return schema.flatMap(undescribedKeys);

@@ -3,9 +3,10 @@
 import { ancestorsOf, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { SluiceError, usageError } from '../../errors.ts';
+import { describeReachedLimits } from '../../report/budget-text.ts';
 import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
-import { describePatchSize, describePatchTests, describeReachedLimits } from '../../report/run-details.ts';
+import { describePatchSize, describePatchTests } from '../../report/run-details.ts';
 import { diffText } from '../../report/terminal/format.ts';
 import { replyText } from '../../report/terminal/replies.ts';
 import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
@@ -138,8 +139,7 @@ async function promptForDecision(run: Run, terminal: Terminal, { yes = false }):
 
   if (!node) {
     terminal.print(`\n${describeReachedLimits(run).join('\n')}`);
-    const question = run.blockingLimit?.name === 'cooldown' ? 'Continue anyway?' : 'Raise it by half?';
-    return YES.test(await ask(`${question} [y/N] `)) ? { type: 'approve_budget', pipeline } : undefined;
+    return YES.test(await ask('Approve and continue? [y/N] ')) ? { type: 'approve_budget', pipeline } : undefined;
   }
   terminal.print(describeGate(run, node, terminal));
   const question = node.gate.patch ? 'Approve this fix?' : `Continue past ${node.id}?`;

@@ -8,6 +8,7 @@ import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import type { DeliveredFix } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
+import { expectsSignoff, withSignoff } from '../../nodes/publish/signoff.ts';
 import type { Configuration } from '../../pipeline/config/configuration.ts';
 import { loadConfiguration } from '../../pipeline/config/load.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
@@ -174,6 +175,11 @@ async function openLocalPlatform(
         for (const { model } of nodes) if (model) await checkModel(model, env, prices);
       },
     },
-    openDelivery: ({ subject }) => ({ push: ({ tree, message }) => pushFix(subject, tree, message) }),
+    openDelivery: ({ subject }, source, { commit: { signoff } }) => ({
+      async push({ tree, message }) {
+        const signsOff = signoff === 'auto' ? await expectsSignoff(await readTrustedFiles(subject), source) : signoff;
+        return pushFix(subject, tree, signsOff ? withSignoff(message, user) : message);
+      },
+    }),
   };
 }

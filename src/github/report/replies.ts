@@ -2,50 +2,35 @@
 
 import { previewChangedConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
-import type { CheckSummary } from '../../report/check-summary.ts';
 import { commentMarker } from '../../report/markdown/comment.ts';
 import { previewTitle, renderPreview, replyMarkdown } from '../../report/markdown/replies.ts';
 import type { Reply } from '../../report/view.ts';
 import type { Platform } from '../../runs/ports.ts';
 import { publishAll, withRetries } from '../client.ts';
-import type { PullRequestClient, RepositoryClient } from '../repository-client.ts';
-import { fetchCheckRuns, publishStatus } from './checks.ts';
+import type { PullRequestClient } from '../repository-client.ts';
 import { upsertComment } from './comments.ts';
 import { createMissingLabels } from './labels.ts';
+import type { CommitClient } from './statuses.ts';
 import { createReply, type ReplyClient } from './thread-replies.ts';
+import { NO_RUN_TITLES, publishSkip, publishVerdict } from './verdicts.ts';
 
 /** The name of the configuration preview's check. It contains a space, so no pipeline can have the same name. */
 const PREVIEW_NAME = 'changed configuration';
 const PREVIEW_MARKER = '<!-- sluice-configuration -->';
 
-/** A commit in a merge queue has no pull request. */
-type CommitClient = RepositoryClient & { pull?: number };
-
-/** Publishes a pipeline's check run and commit status for a commit that has no run. */
-export function publishVerdict(
-  client: CommitClient,
-  verdict: Required<CheckSummary> & { pipeline: string; commit: string; text: string },
-): Promise<void> {
-  const check = { ...verdict, summary: () => verdict.text, findings: [], buttons: [] };
-  return publishAll([
-    async () => (await fetchCheckRuns(client, check.commit, client.pull)).publish(check),
-    () => publishStatus(client, check),
-  ]);
-}
-
-/** Publishes the verdict of a pipeline that was skipped, or whose configuration is invalid. */
+/** Publishes the result of a pipeline that did not run. Resolves to false if the commit keeps an earlier verdict. */
 export async function publishNotRun(
   client: CommitClient,
   reply: Reply & { kind: 'skipped' | 'invalid' },
-): Promise<void> {
-  const verdict = { pipeline: reply.pipeline, commit: reply.head, text: replyMarkdown(reply) };
-  if (reply.kind === 'invalid')
-    return publishVerdict(client, { ...verdict, conclusion: 'failure', title: 'Failed: the configuration is invalid' });
-  // GitHub counts a skipped check as passed. On a draft, it would still pass the unchecked commit after the draft ends.
-  if (reply.draft) return;
+): Promise<boolean> {
+  const target = { pipeline: reply.pipeline, commit: reply.head, text: replyMarkdown(reply) };
+  if (reply.kind === 'invalid') {
+    await publishVerdict(client, { ...target, conclusion: 'failure', title: NO_RUN_TITLES.invalid });
+    return true;
+  }
   // The full reply suggests a comment command, but nobody can comment on a merge group.
-  if (client.pull === undefined) verdict.text = reply.reason;
-  return publishVerdict(client, { ...verdict, conclusion: 'skipped', title: `Skipped. ${reply.reason}` });
+  if (client.pull === undefined) target.text = reply.reason;
+  return publishSkip(client, { ...reply, ...target });
 }
 
 /** Posts one comment for each `id`, even if the request is delivered several times. */
@@ -60,15 +45,17 @@ export async function publishReply(client: PullRequestClient, reply: Reply, comm
   const text = replyMarkdown(reply);
   switch (reply.kind) {
     case 'skipped':
+      if (!(await publishNotRun(client, reply))) return;
+      // A skip creates no comment. It does replace an earlier run's comment, which may still ask for a decision.
+      return withRetries(() => upsertComment(client, commentMarker(reply.pipeline), text, { create: false }));
     case 'invalid':
       return publishAll([
-        // A skip creates no comment. It does replace an earlier run's comment, which may still ask for a decision.
-        () => upsertComment(client, commentMarker(reply.pipeline), text, { create: reply.kind === 'invalid' }),
+        () => upsertComment(client, commentMarker(reply.pipeline), text),
         () => publishNotRun(client, reply),
       ]);
     case 'needs_dry_run': {
       const { pipeline, head: commit } = reply;
-      const title = 'Waiting for a dry run';
+      const title = NO_RUN_TITLES.needsDryRun;
       return publishAll([
         () =>
           commandId
@@ -80,8 +67,8 @@ export async function publishReply(client: PullRequestClient, reply: Reply, comm
     case 'plan': {
       const { pipeline } = reply.planned.plan;
       if (commandId) return postReplyOnce(client, `${commandId}:${pipeline}`, text);
-      const title = 'Skipped. The pipeline is set to dry_run.';
-      return publishVerdict(client, { conclusion: 'skipped', title, pipeline, commit: reply.head, text });
+      await publishSkip(client, { pipeline, commit: reply.head, reason: 'The pipeline is set to dry_run.', text });
+      return;
     }
     default:
       // The help text offers the labels.

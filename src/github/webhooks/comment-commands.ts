@@ -68,7 +68,3 @@ function nearMissOn(line: CommentLine, all: readonly CommentLine[]): string | un
   const endsComment = line === all.at(-1) && !all.at(-2)?.text.endsWith(':');
   return findIntendedCommand((endsComment && CODE_SPAN.exec(line.text.trim())?.[2]) || line.prose);
 }
-
-export async function findCommandLines(body: string): Promise<string[]> {
-  return (await findCommands(body)).lines;
-}

@@ -168,11 +168,14 @@ const EXECUTION_POLICY = Field.section('What must happen before a pipeline runs.
   }),
 });
 
-const MODELS = Field.section('The model of each tier, as provider/id. A tier with no model uses the nearest tier that has one.', {
-  fast: Optional(Field.text('The model for simple, frequent work.')),
-  standard: Optional(Field.text('The model for reviews and fixes.')),
-  premium: Optional(Field.text('The model for the hardest work.')),
-});
+const MODELS = Field.section(
+  'The model of each tier, as provider/id. A tier with no model uses the nearest tier that has one.',
+  {
+    fast: Optional(Field.text('The model for simple, frequent work.')),
+    standard: Optional(Field.text('The model for reviews and fixes.')),
+    premium: Optional(Field.text('The model for the hardest work.')),
+  },
+);
 
 export const configurationSchema = Field.object(
   "Sluice's settings for one repository, in .github/sluice.yml.",
@@ -193,7 +196,12 @@ export const configurationSchema = Field.object(
     ignore: Field.list(GLOB, 'Files that are left out of every review.', { default: [] }),
     ...PHASE_COMMANDS,
     test_command: { ...PHASE_COMMANDS.test, description: 'Another name for `test`.' },
-    projects: Optional(Field.list(Field.shorthand('path', PROJECT), 'The folders that have their own commands. By default they are detected.')),
+    projects: Optional(
+      Field.list(
+        Field.shorthand('path', PROJECT),
+        'The folders that have their own commands. By default they are detected.',
+      ),
+    ),
     analyzers: Optional(
       Field.list(ANALYZER, "The tools that review the change. The default is the repository's own linters."),
     ),

@@ -43,7 +43,9 @@ export function checkTriggers(triggers: unknown, pipelines: Pipelines, report: P
       report.warn(['triggers', index, key, 0], message, 'To match everything else, put "**" before it.');
     }
     for (const [position, branch] of asList(trigger.branches).map(String).entries()) {
-      const meant = /^(?:all|any)$/i.test(branch) ? '**' : branch.replace(/^(?:refs\/heads|origin)\//, '').replace(/\/\.\*$/, '/*');
+      const meant = /^(?:all|any)$/i.test(branch)
+        ? '**'
+        : branch.replace(/^(?:refs\/heads|origin)\//, '').replace(/\/\.\*$/, '/*');
       if (meant === branch) continue;
       const message = `${formatValue(branch)} is compared with the name of the base branch, so it probably never matches.`;
       report.warn(['triggers', index, 'branches', position], message, `Did you mean ${formatValue(meant)}?`);

@@ -3,7 +3,14 @@ import { Ajv, type ErrorObject } from 'ajv';
 import { closestName } from '../../text/closest-name.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { formatValue, type ProblemHint, type ValuePath } from '../problem.ts';
-import { alternativeFor, jsonTypeOf, schemaAccepts, schemaAlternatives, schemaOfKey, schemaProperties } from './inspect.ts';
+import {
+  alternativeFor,
+  jsonTypeOf,
+  schemaAccepts,
+  schemaAlternatives,
+  schemaOfKey,
+  schemaProperties,
+} from './inspect.ts';
 
 interface SchemaError {
   /** The path of the invalid value, or of the missing key. */
@@ -83,7 +90,9 @@ function wrongTypeHint(data: unknown, schema: Schema): string | undefined {
     if (/[€£¥]|\b(?:EUR|GBP)\b/i.test(data)) return 'Amounts are in US dollars.';
   }
   const isText = schemaAccepts(schema, 'string') && !schema.enum;
-  return isText && typeof data === 'object' && data ? 'Text that starts with a bracket or contains ": " needs quotes.' : undefined;
+  return isText && typeof data === 'object' && data
+    ? 'Text that starts with a bracket or contains ": " needs quotes.'
+    : undefined;
 }
 
 function describePath(path: ValuePath): string {

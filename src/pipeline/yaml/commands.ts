@@ -19,14 +19,18 @@ export function readCommand({ value, source }: YamlScalar, schema: Schema): Read
   if (schemaAccepts(schema, 'boolean')) {
     if (typeof value === 'boolean') return { value };
     if (/^(?:false|no|off)$/i.test(text)) return { value: false };
-    if (meansOff) return { value: false, warning: [`${shown} is read as false, so this step is skipped.`, 'Write false.'] };
+    if (meansOff)
+      return { value: false, warning: [`${shown} is read as false, so this step is skipped.`, 'Write false.'] };
     if (DETECT_WORD.test(text))
       return { value: null, warning: [`${shown} is not a command, so the command is detected.`, 'Remove this key.'] };
   }
   // `false` is a real program, and `auto` is a keyword of the keys that have it as their default.
   if (text.toLowerCase() === schema.default) return { value: schema.default };
   if ((meansOff && text !== 'false') || DETECT_WORD.test(text))
-    return { value: source, warning: [`${shown} is run as the name of a program.`, 'Write a command, or remove this key.'] };
+    return {
+      value: source,
+      warning: [`${shown} is run as the name of a program.`, 'Write a command, or remove this key.'],
+    };
 
   const lines = text.split('\n').filter((line) => !/^\s*(?:#|$)/.test(line));
   if (lines.length < 2 || HANDLES_LINES.test(text)) return { value: source };
@@ -43,7 +47,8 @@ export function readCommandList(written: string[], schema: Schema): Reading {
   const grouped = commands.map((command) => (second && /[;#\n]|\|\||&$/.test(command) ? `{ ${command}\n}` : command));
   const value = grouped.join(' && ');
   // Dockerfiles and Kubernetes write one command as a list of its words.
-  const mayBeWords = second !== undefined && !/\s/.test(first + second) && ![first, second].every((word) => word.endsWith('.sh'));
+  const mayBeWords =
+    second !== undefined && !/\s/.test(first + second) && ![first, second].every((word) => word.endsWith('.sh'));
   if (!mayBeWords && !commands.some((command) => command.startsWith('-'))) return { value };
   const hint = `Write it as text: either ${formatValue(commands.join(' '))} or ${formatValue(value)}.`;
   return { value, error: ['This list could be the words of one command, or several commands.', hint] };

@@ -12,7 +12,10 @@ import type { YamlScalar, YamlTree } from './tree.ts';
 const ITEM = /(?:\{[^{}]*\}|\[[^[\]]*\]|\([^()]*\)|[^,])+/g;
 
 /** Returns the items that a value without brackets stands for, or undefined if the schema does not expect a list. */
-export function readAsList(tree: YamlTree & { kind: 'map' | 'scalar' }, schema: Schema): Reading<YamlTree[]> | undefined {
+export function readAsList(
+  tree: YamlTree & { kind: 'map' | 'scalar' },
+  schema: Schema,
+): Reading<YamlTree[]> | undefined {
   if (!schemaAccepts(schema, 'array')) return undefined;
   const items = schemaOfItems(schema);
   if (tree.kind === 'map')

@@ -24,7 +24,8 @@ export function readScalar(scalar: YamlScalar, schema: Schema, path: ValuePath):
   if (choice !== undefined) return { value: choice };
   const amount = schemaAccepts(schema, 'number') && readNumber(text, schema, unitOf(schema, path), number);
   if (amount) return amount;
-  if (schemaAccepts(schema, 'boolean') && (ON_WORD.test(text) || OFF_WORD.test(text))) return { value: ON_WORD.test(text) };
+  if (schemaAccepts(schema, 'boolean') && (ON_WORD.test(text) || OFF_WORD.test(text)))
+    return { value: ON_WORD.test(text) };
   return { value };
 }
 

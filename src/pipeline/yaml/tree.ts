@@ -37,8 +37,7 @@ export interface YamlScalar extends TreeMetadata {
 
 /** A YAML value with its aliases and merge keys resolved. */
 export type YamlTree =
-  | YamlScalar
-  | (TreeMetadata & ({ kind: 'list'; items: YamlTree[] } | { kind: 'map'; entries: YamlEntry[] }));
+  YamlScalar | (TreeMetadata & ({ kind: 'list'; items: YamlTree[] } | { kind: 'map'; entries: YamlEntry[] }));
 
 interface ReadContext {
   text: string;
@@ -112,7 +111,9 @@ function convertNode(node: Exclude<ParsedNode, Alias.Parsed>, context: ReadConte
     context.report.warn(position, 'YAML does not treat curly quotes as quotes, so they are part of this text.', hint);
   }
   const tree = scalar(node.value as YamlScalar['value'], node.source, position);
-  return node.type === 'PLAIN' ? { ...tree, lines: context.text.slice(node.range[0], node.range[1]).split('\n') } : tree;
+  return node.type === 'PLAIN'
+    ? { ...tree, lines: context.text.slice(node.range[0], node.range[1]).split('\n') }
+    : tree;
 }
 
 function scalar(value: YamlScalar['value'], source: string, position: FilePosition): YamlScalar {

@@ -50,7 +50,9 @@ const UNIT_BY_KEY_ENDING: Record<string, Unit> = {
 /** The unit of a number is its schema's `x-unit`, or else the end of its key, as in `timeout_seconds`. */
 export function unitOf(schema: Schema, path: ValuePath): Unit | undefined {
   const ending = String(path.at(-1)).split('_').at(-1) ?? '';
-  return (schema['x-unit'] as Unit | undefined) ?? Object.entries(UNIT_BY_KEY_ENDING).find(([key]) => key === ending)?.[1];
+  return (
+    (schema['x-unit'] as Unit | undefined) ?? Object.entries(UNIT_BY_KEY_ENDING).find(([key]) => key === ending)?.[1]
+  );
 }
 
 /** Returns undefined if the text is not a number in this unit. `parsed` is set if YAML has read it as a number. */
@@ -82,7 +84,10 @@ export function readDuration(text: string, parsed?: number): Reading {
   if (seconds === undefined) return { value: lowerCaseDuration(text) };
   const hint = `Add a unit, as in ${text}s, ${text}m, ${text}h or ${text}d.`;
   const isDoubtful = seconds > 0 && seconds < 300;
-  return { value: parsed ?? text, warning: isDoubtful ? [`${text} has no unit, so it means seconds.`, hint] : undefined };
+  return {
+    value: parsed ?? text,
+    warning: isDoubtful ? [`${text} has no unit, so it means seconds.`, hint] : undefined,
+  };
 }
 
 /** "1M" could be a month, so it keeps its case and is refused. */

@@ -1,8 +1,6 @@
 // Turns a maintainer's command into decisions in the inboxes of the stored runs. This happens inside `Store.update`, so
 // if two commands arrive at once, the second one sees the first.
 
-import { unique } from '../../collections.ts';
-import type { BudgetLimitName } from '../../engine/budget-limit.ts';
 import type { Decision } from '../../engine/events.ts';
 import { isFinalStatus, listNodes, type Run, reachedLimits } from '../../engine/run.ts';
 import { isCurrentHead, isLocalSubject } from '../../engine/subject.ts';
@@ -10,12 +8,12 @@ import { findPushedCommit } from '../../engine/verdict.ts';
 import { debug } from '../../log.ts';
 import { latestRuns, markHandled, type StoredState } from '../../store/record.ts';
 import { didYouMean } from '../../text/closest-name.ts';
-import { recordRaise } from '../budget-limits.ts';
-import type { CommandRefusal, ControlIntent, IntentOf, Requester } from '../intent.ts';
+import type { CommandRefusal, ControlIntent, IntentOf } from '../intent.ts';
 import { COMMENT_TIME_SLACK_MS } from '../intent.ts';
 import { isLeased } from '../lease.ts';
 import type { JobContext } from '../ports.ts';
 import { withPendingDecisions } from '../stored-run.ts';
+import { approveBudget } from './budget.ts';
 import { branchTipAfter, decideGate, type TargetRun } from './gate.ts';
 import { forgetStops, rememberStop, stopDecision } from './stop-requests.ts';
 
@@ -65,7 +63,7 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
   const unfinished = visible.filter(({ run }) => !isFinalStatus(run.status) && !run.stop);
   switch (intent.type) {
     case 'approve_budget':
-      return raiseLimits(state, unfinished, person);
+      return approveBudget(job, state, unfinished, intent);
     case 'stop': {
       const refusal = whenNoRun('be stopped when it starts', 'No run is in progress, so there is nothing to stop.');
       return addDecisions(unfinished, () => [stopDecision(by)], refusal);
@@ -94,26 +92,6 @@ function addDecisions(
   const additions = targets.map((target) => ({ inbox: target.stored.inbox, decisions: decisionsFor(target) }));
   for (const { inbox, decisions } of additions) inbox.push(...decisions);
   return additions.some(({ decisions }) => decisions.length > 0) ? undefined : { reason: refusal };
-}
-
-function raiseLimits(state: StoredState, targets: TargetRun[], person: Requester): CommandRefusal | undefined {
-  const { by, at, head } = person;
-  const raised = new Set<BudgetLimitName>();
-  function raisesFor({ stored, run }: TargetRun): Decision[] {
-    const reachedAt = stored.events.findLast((event) => event.type === 'budget_limit_reached')?.at ?? 0;
-    const isForOtherCommit = head !== undefined && head !== branchTipAfter(run);
-    if (reachedAt >= at + COMMENT_TIME_SLACK_MS || isForOtherCommit) return [];
-    const raises = reachedLimits(run).map(({ budgetLimit: { name }, node }): Decision => {
-      raised.add(name);
-      return { type: 'budget_limit_raised', budgetLimit: name, node: name === 'node' ? node : undefined, by };
-    });
-    // Several nodes can wait at the same limit.
-    return unique(raises, JSON.stringify);
-  }
-  const refusal = addDecisions(targets, raisesFor, 'No run was waiting at a budget limit when this was written.');
-  // Several runs can wait at the same shared limit, and one command raises it once.
-  for (const name of raised) recordRaise(state, name);
-  return refusal;
 }
 
 function resume(job: JobContext, targets: TargetRun[], by: string, noRun: string): CommandRefusal | undefined {

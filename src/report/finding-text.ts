@@ -1,7 +1,7 @@
 // Describes a finding in plain text, for the terminal and for annotations.
 
 import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
-import { formatLocation } from '../text/location.ts';
+import { formatLocation, nameOfFinding } from '../text/location.ts';
 import { modelMarkdownToText } from '../text/model-markdown.ts';
 import { oneLine, sanitizeText } from '../text/plain.ts';
 
@@ -46,5 +46,5 @@ export function findingBodyText(finding: ShownFinding): string {
 
 /** The heading under which a finding's proof is shown. */
 export function proofTitle(finding: ShownFinding): string {
-  return `Proof of ${formatLocation(finding) || oneLine(finding.title ?? 'a finding without a place')}`;
+  return `Proof of ${nameOfFinding(finding)}`;
 }

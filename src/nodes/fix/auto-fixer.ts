@@ -4,12 +4,14 @@ import { skippedResult } from '../../engine/result.ts';
 import { messageOf } from '../../errors.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { pluralize } from '../../text/format.ts';
+import { nameOfFinding } from '../../text/location.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { defineNode } from '../define-node.ts';
 import type { FixCandidate, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { listUnfixedFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
+import { confirmFixes } from './confirm-fixes.ts';
 import { fixWithModel } from './model-fixes.ts';
 import { applyFixes, createFix, groupSplices, readFixedFiles } from './splices.ts';
 
@@ -18,8 +20,9 @@ const MAX_MODEL_FINDINGS = 30;
 
 export const autoFixer = defineNode({
   name: 'AutoFixer',
-  description: 'Applies the fixes that analyzers and proofs supply, and has a model fix the other findings.',
-  capabilities: ['read', 'edit'],
+  description:
+    'Applies the fixes that analyzers and proofs supply, has a model fix the other findings, and checks each fix.',
+  capabilities: ['read', 'run', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
   keys: {
@@ -56,22 +59,26 @@ export const autoFixer = defineNode({
     // If fixes conflict, the earlier one wins. Linters' fixes come last because a formatter can make them again.
     const provenFixes = [...supplied.values()].filter((fix) => fix.proven);
     const linterFixes = [...supplied.values()].filter((fix) => !fix.proven);
-    const fixes = await selectCompatibleFixes(context, [...provenFixes, ...modelFixes, ...linterFixes]);
-    const isFixed = ({ fingerprint }: Finding) => fixes.some((fix) => fix.findings.includes(fingerprint));
+    const selected = await selectCompatibleFixes(context, [...provenFixes, ...modelFixes, ...linterFixes]);
+    const hasFix = ({ fingerprint }: Finding) => selected.some((fix) => fix.findings.includes(fingerprint));
     const rejectedBy = node.feedback.at(-1)?.from;
     if (rejectedBy) {
       const reason = `${rejectedBy} sent the first patch back, and the second patch has no fix for it`;
-      const unfixed = remaining.filter((finding) => !isFixed(finding));
-      for (const { path, line } of unfixed) context.reportSkipped(`A fix for ${path}:${line}`, reason);
+      const unfixed = remaining.filter((finding) => !hasFix(finding));
+      for (const finding of unfixed) context.reportSkipped(`A fix for ${nameOfFinding(finding)}`, reason);
     }
-    const fixed = findings.filter(isFixed).length;
+    const fixes = await confirmFixes(context, selected, findings);
+    const attempted = fixes.filter((fix) => fix.attempted).length;
+    const fixed = fixes.length - attempted;
+    const total = pluralize(findings.length, 'finding');
+    const attempts = attempted > 0 ? `; ${pluralize(attempted, 'fix', 'fixes')} attempted but not confirmed` : '';
     const { require_confirmation, commit_message_prefix } = config;
     return {
       status: 'success',
-      summary: `Made a fix for ${fixed} of ${pluralize(findings.length, 'finding')}`,
+      summary: `Made a fix for ${fixed} of ${total}${attempts}`,
       edited: await applyFixes(context.openDraft(), fixes),
       fixes,
-      data: { fixed, require_confirmation, commit_message_prefix },
+      data: { fixed, attempted, require_confirmation, commit_message_prefix },
     };
   },
 });

@@ -3,18 +3,20 @@
 import { Type } from '@sinclair/typebox';
 import { locateEdit, type TextEdit } from '../../agent/edits.ts';
 import { normalizeModelPath } from '../../agent/paths.ts';
-import { createFileRedactor } from '../../agent/redaction.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
-import { getOrCreate, groupBy } from '../../collections.ts';
+import { getOrCreate, groupBy, unique } from '../../collections.ts';
 import type { Finding, Splice } from '../../engine/findings/finding.ts';
 import { SluiceError } from '../../errors.ts';
-import { splitLines } from '../../text/lines.ts';
-import { truncateEnd } from '../../text/plain.ts';
+import { nameOfFinding } from '../../text/location.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { FixCandidate, ModelContext } from '../node-context.ts';
-import { askNodeModel } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
+import { createNodeReadTools } from '../shared/read-tools.ts';
+import { askAboutFindings, FINDINGS_PER_CALL, numberFindings, pathsOf, readFindingExcerpts } from './fix-prompts.ts';
 import { createFix, minimizeSplice, readFixedFiles, type SplicesByPath } from './splices.ts';
+import { suggestFix } from './suggest-fix.ts';
+
+export { readFindingExcerpts };
 
 export const EDIT_RULES_PROMPT = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
 old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \
@@ -28,7 +30,8 @@ export const TEXT_EDITS_SCHEMA = Type.Array(
 const SYSTEM_PROMPT = `You fix findings from a code review. A maintainer will read your patch, and the tests will run on it.
 
 Give one fix for each finding that you can fix with confidence, and leave the others out: no fix is better than a \
-guess. Each fix must work without the others, as any of them may be dropped.
+guess. Each fix must work without the others, as any of them may be dropped. A finding's remedy is the reviewer's \
+advice: follow it if it is right. Keep what the pull request is meant to do.
 
 ${EDIT_RULES_PROMPT}
 ${UNTRUSTED_DATA_RULE}`;
@@ -45,9 +48,6 @@ const FIX_SCHEMA = Type.Object({
 });
 const ANSWER_SCHEMA = Type.Object({ fixes: Type.Array(FIX_SCHEMA) });
 
-const FINDINGS_PER_CALL = 10;
-const EXCERPT_CONTEXT_LINES = 40;
-
 /**
  * Returns fixes that apply to the node's tree. If a fix's edits do not apply, the model is asked for it once more.
  * If they still do not apply, the fix is reported as skipped.
@@ -58,27 +58,35 @@ export async function fixWithModel(
   mode: keyof typeof MODE_PROMPTS,
 ): Promise<FixCandidate[]> {
   const { files } = context;
-  const paths = findings.map(({ path }) => path);
-  const system = paragraphs(SYSTEM_PROMPT, MODE_PROMPTS[mode], await readGuidance(context, paths));
+  const system = paragraphs(SYSTEM_PROMPT, MODE_PROMPTS[mode], await readGuidance(context, pathsOf(findings)));
+  const tools = createNodeReadTools(context);
   const fixes: FixCandidate[] = [];
 
   /** Adds the fixes that apply to `fixes`, and returns the error for each finding whose fix does not apply. */
   async function requestFixes(batch: Finding[], earlierErrors?: string): Promise<Map<Finding, string>> {
-    const numbered = batch.map(({ path, line, rule, message }, i) => ({ finding: i + 1, path, line, rule, message }));
     const prompt = paragraphs(
       await readFindingExcerpts(files, batch),
-      wrapUntrusted('findings to fix', JSON.stringify(numbered, null, 1)),
+      wrapUntrusted('findings to fix', JSON.stringify(numberFindings(batch), null, 1)),
       describeFeedback(context.node),
       earlierErrors,
     );
 
+    const question = { task: 'fix', system, prompt, tools, maxTokens: 8192, findings: batch };
+    const answer = await askAboutFindings(context, question, ANSWER_SCHEMA);
+
     const errors = new Map<Finding, string>();
-    for (const fix of (await askNodeModel(context, { system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA)).fixes) {
-      const finding = batch[fix.finding - 1];
-      if (!finding || fix.edits.length === 0) continue;
+    // Several fixes for one finding become one fix, because it is confirmed and dropped as a whole.
+    for (const [number, parts] of groupBy(answer.fixes, (fix) => fix.finding)) {
+      const finding = batch[number - 1];
+      const edits = unique(
+        parts.flatMap((fix) => fix.edits),
+        (edit) => JSON.stringify(edit),
+      );
+      if (!finding || edits.length === 0) continue;
       try {
-        const splices = await locateEdits(files, fix.edits);
-        fixes.push({ ...createFix(fix.title, splices, finding), byModel: true });
+        const splices = await locateEdits(files, edits);
+        const suggestion = await suggestFix(context, finding, splices);
+        fixes.push({ ...createFix(parts[0]?.title ?? '', splices, finding), byModel: true, suggestion });
       } catch (error) {
         if (!(error instanceof SluiceError)) throw error;
         errors.set(finding, error.message);
@@ -91,8 +99,8 @@ export async function fixWithModel(
     const errors = await requestFixes(findings.slice(start, start + FINDINGS_PER_CALL));
     if (errors.size === 0) continue;
     const explanation = wrapUntrusted('why your first edits were refused', [...errors.values()].join('\n'));
-    for (const [{ path, line }, reason] of await requestFixes([...errors.keys()], explanation)) {
-      context.reportSkipped(`The model's fix for ${path}:${line}`, `its edit was refused: ${reason}`);
+    for (const [finding, reason] of await requestFixes([...errors.keys()], explanation)) {
+      context.reportSkipped(`The model's fix for ${nameOfFinding(finding)}`, `its edit was refused: ${reason}`);
     }
   }
   return fixes;
@@ -113,19 +121,4 @@ export async function locateEdits(files: Files, edits: TextEdit[]): Promise<Spli
   // This call is made only because it throws if the edits overlap each other.
   await readFixedFiles(files, [{ splices: [...byPath] }]);
   return [...byPath];
-}
-
-/** Returns the numbered lines around each finding for a prompt, with secrets redacted. */
-export async function readFindingExcerpts(files: Files, findings: Finding[]): Promise<string> {
-  const excerpts: string[] = [];
-  for (const [path, inFile] of groupBy(findings, ({ path }) => path)) {
-    const isNear = (number: number) => inFile.some(({ line }) => Math.abs(line - number) <= EXCERPT_CONTEXT_LINES);
-    const content = `${(await files.read(path)) ?? ''}`;
-    const redact = await createFileRedactor(path, content);
-    const numbered = splitLines(content).flatMap((line, index) =>
-      isNear(index + 1) ? [`${index + 1}\t${truncateEnd(redact(line), 500)}`] : [],
-    );
-    excerpts.push(wrapUntrusted(path, numbered.join('\n')));
-  }
-  return paragraphs(...excerpts);
 }

@@ -186,6 +186,7 @@ function adaptCodeToUpdates(
   const { updates, draft } = failed;
   return generateEdit(context, {
     draft,
+    modelTask: 'fix',
     system: SYSTEM_PROMPT,
     prompt: paragraphs(
       wrapUntrusted('the updates', updates.map(describeUpdate).join('\n')),

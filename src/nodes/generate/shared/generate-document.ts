@@ -27,6 +27,7 @@ export async function generateDocument(
   const model = requireModel(context);
   const linkRules = requireLinks ? LINK_RULES : 'Use no links.';
   const question = await withNodeSettings(context, {
+    task: 'generate',
     system: paragraphs(
       system,
       sentences(...requirements),

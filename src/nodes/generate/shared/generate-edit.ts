@@ -37,6 +37,8 @@ export interface GenerationPrompt {
 }
 
 interface EditTask extends GenerationPrompt {
+  /** The value of `X-Sluice-Task` for the first attempt. It is `generate` by default, and a repair always has `fix`. */
+  modelTask?: string;
   scope: WriteScope;
   validate(edit: DraftChange): Promise<OutputValidation>;
   /** The start of the node's summary and the commit's subject, in the imperative. */
@@ -58,7 +60,7 @@ export async function generateEdit(
   context: ModelContext & EditContext,
   task: EditTask,
 ): Promise<EditResult | NodeResult> {
-  const { scope, allowNoChange, requirements = [] } = task;
+  const { scope, allowNoChange, requirements = [], modelTask = 'generate' } = task;
   const model = requireModel(context);
   const draft = task.draft ?? context.openDraft({ strict: true });
   const guidance = await readGuidance(context, (await draft.list()).filter(scope.allows).slice(0, 100));
@@ -76,7 +78,8 @@ export async function generateEdit(
     const reminder =
       editedPaths &&
       `Your edits still stand, so read these again:\n${wrapUntrusted('files that you changed', editedPaths)}`;
-    const reply = await askForText(model, { ...question, prompt: paragraphs(question.prompt, feedback, reminder) });
+    const prompt = paragraphs(question.prompt, feedback, reminder);
+    const reply = await askForText(model, { ...question, prompt, task: feedback ? 'fix' : modelTask });
     const edit = await readDraftChange(context, draft.tree());
     editedPaths = edit.paths.join('\n');
     // A model that undoes its failed attempt has given up. That must not be reported as "no change was needed".

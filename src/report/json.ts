@@ -1,6 +1,7 @@
 // The output of `--json`, and the Action's result file. This is a public interface: add keys, but never change or
 // remove one.
 
+import { budgetRequest } from '../engine/budget-request.ts';
 import type { Finding, RawFinding } from '../engine/findings/finding.ts';
 import { wasReportedBefore } from '../engine/findings/tracking.ts';
 import { testResultForTree } from '../engine/fixes.ts';
@@ -15,10 +16,10 @@ import {
 } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
 import { projectsJson } from '../toolchain/projects/describe.ts';
+import { describeBudgetLimit } from './budget-text.ts';
 import { nodeSummary } from './check-summary.ts';
 import { dryRunRequiredText, nodeEstimate, type PlannedRun, totalEstimate } from './plan.ts';
 import {
-  describeBudgetLimit,
   isFixed,
   leftOutItems,
   reportedPatch,
@@ -78,6 +79,8 @@ export function runJson(view: RunView): object {
         node,
         for: 'budget',
         reasons: [describeBudgetLimit(budgetLimit, node)],
+        estimated_rest_usd: budgetRequest(run).restUsd,
+        approval_usd: budgetRequest(run).allowanceUsd,
       })),
     ],
     dropped_fixes: nodes

@@ -1,19 +1,20 @@
 // Selects and describes the details of a run in plain text. The Markdown, terminal and JSON renderers share these.
 
 import { sum, unique } from '../collections.ts';
-import { type BudgetLimit, raisedLimit } from '../engine/budget-limit.ts';
 import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
 import { findKeptFix, testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
 import type { DiscardedFinding, Omission } from '../engine/result.ts';
-import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { abbreviateList, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
+import { abbreviateList, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
+import { describeLimitRaises } from './budget-text.ts';
 import { failsWithoutFix } from './check-summary.ts';
 import type { RunView } from './view.ts';
 
 export { formatLocation } from '../text/location.ts';
+export { describeReachedLimits } from './budget-text.ts';
 
 /** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
 export function reportedPatch(run: Run): Patch | undefined {
@@ -95,34 +96,6 @@ export function leftOutItems(run: Run): Omission[] {
   return unique(items, ({ what, reason }) => `${what}\n${reason}`);
 }
 
-/** Completes the phrase "the limit for ...". */
-const LIMIT_SCOPES = {
-  node: 'this node',
-  run: 'one run',
-  pull_request: 'this pull request',
-  pull_request_runs: 'this pull request',
-  hour: 'one hour in this repository',
-  hour_runs: 'one hour in this repository',
-};
-
-export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, node = 'the next node'): string {
-  if (name === 'cooldown') {
-    return `A budget limit was reached recently, so runs that cost money wait until ${formatTimestamp(limit)}.`;
-  }
-  if (name === 'pull_request_runs' || name === 'hour_runs') {
-    return `The limit for ${LIMIT_SCOPES[name]} is ${pluralize(limit, 'run')}, and it has had ${used}.`;
-  }
-  return [
-    `The budget limit for ${LIMIT_SCOPES[name]} is ${formatUsd(limit)}.`,
-    `${formatUsd(used)} is spent, and ${node} needs up to ${formatUsd(needed)} for its next model call.`,
-    `Approving raises the limit to ${formatUsd(raisedLimit(limit, 1))}.`,
-  ].join(' ');
-}
-
-export function describeReachedLimits(run: Run): string[] {
-  return reachedLimits(run).map(({ budgetLimit, node }) => describeBudgetLimit(budgetLimit, node));
-}
-
 /** Things that a maintainer should notice, although they do not affect the verdict. */
 export function runWarnings(view: RunView): string[] {
   const { run, limitUsd, warnFromPercent = Number.POSITIVE_INFINITY, warnings } = view;
@@ -160,11 +133,7 @@ export function runNotes(run: Run): string[] {
   );
   return [
     ...(run.routing ? [`The change is rated ${run.routing.reason}. Model: ${models.join(', ')}.`] : []),
-    ...run.limitRaises.map(({ budgetLimit, node, by }) =>
-      budgetLimit === 'cooldown'
-        ? `${by} skipped the cooldown.`
-        : `${by} raised the limit for ${node ?? LIMIT_SCOPES[budgetLimit]} by half.`,
-    ),
+    ...describeLimitRaises(run),
     ...run.notices,
     ...nodes.flatMap(({ id, result }) => (result?.notes ?? []).map((note) => `${id}: ${note}`)),
   ];

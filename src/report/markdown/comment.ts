@@ -16,11 +16,11 @@ import {
   MAX_BODY_BYTES,
   markdownTable,
 } from '../../text/markdown.ts';
+import { describeReachedLimits } from '../budget-text.ts';
 import { type CheckConclusion, failsWithoutFix, isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { buildHeadline } from '../headline.ts';
 import {
   describePatchTests,
-  describeReachedLimits,
   leftOutItems,
   reportedPatch,
   runNotes,

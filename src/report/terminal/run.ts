@@ -2,17 +2,17 @@
 
 import { getOrCreate } from '../../collections.ts';
 import type { FailureCause } from '../../engine/assessment.ts';
-import { hasEnded, listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
+import { listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
 import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
 import { abbreviateList, formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
 import { oneLine } from '../../text/plain.ts';
+import { describeReachedLimits } from '../budget-text.ts';
 import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
   describePatchSize,
   describePatchTests,
-  describeReachedLimits,
   leftOutItems,
   reportedPatch,
   runNotes,
@@ -131,7 +131,7 @@ export function createProgressLog(paint: Paint): (run: Run) => string[] {
   return (run) => {
     const lines = printedByRun.has(run.id) ? [] : [titleLine(run, paint)];
     const printed = getOrCreate(printedByRun, run.id, () => new Map());
-    for (const node of listNodes(run).filter((node) => hasEnded(node) || node.status === 'waiting')) {
+    for (const node of listNodes(run).filter((node) => node.status !== 'pending' && node.status !== 'running')) {
       // The duration changes when a node runs again, so a second result with the same status is printed too.
       const state = `${node.status} ${node.durationMs}`;
       if (printed.get(node.id) !== state) lines.push(nodeLine(run, node, paint));

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS } from '../../src/app/identity.ts';
+import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS, TEAM_PERMISSIONS } from '../../src/app/identity.ts';
 import { receiveWebhooks } from '../../src/app/webhooks.ts';
 
 const text = readFileSync(new URL('../../app.yml', import.meta.url), 'utf8');
@@ -15,7 +15,12 @@ it('subscribes to the events that have a handler, and to no others', () => {
 
 it('asks for exactly the permissions that its tokens and its events need', () => {
   const forEvents = { merge_queues: 'read', metadata: 'read' };
-  expect(manifest.default_permissions).toEqual({ ...forEvents, ...RUN_PERMISSIONS, ...DISPATCH_PERMISSIONS });
+  expect(manifest.default_permissions).toEqual({
+    ...forEvents,
+    ...RUN_PERMISSIONS,
+    ...DISPATCH_PERMISSIONS,
+    ...TEAM_PERMISSIONS,
+  });
 });
 
 it('is private, and gives a reason for each event and permission', () => {

@@ -1,5 +1,11 @@
+import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readmeWorkflow } from '../../scripts/readme-workflow.js';
+import { localRepo } from '../support/cli.ts';
+import { cleanEnv, newFolder } from '../support/processes.ts';
+import { requireProgram } from '../support/programs.ts';
+import { NODE_PROJECT } from '../support/samples.ts';
 import { actionErrors, workflowErrors } from './workflows.js';
 
 const at = (path) => new URL(`../../${path}`, import.meta.url);
@@ -26,9 +32,33 @@ test("GitHub's parser accepts action.yml, but not with a misspelt key", () => {
 test.each([
   ['checks: write', 'cheques: write'],
   ['ready_for_review,', 'ready_to_review,'],
-  ['fromJSON', 'fromYAML'],
+  ['contains(', 'includes('],
   ['intent: ${{', 'intend: ${{'],
 ])('a workflow is refused when "%s" becomes "%s"', async (right, wrong) => {
   const errors = await workflowErrors(TEMPLATE, read(TEMPLATE).replace(right, wrong));
   expect(errors.join()).toContain(/\w+/.exec(wrong)[0]);
+});
+
+test('actionlint accepts every workflow that the project uses, writes or documents', async ({ skip }) => {
+  const actionlint = requireProgram(['actionlint'], skip);
+  const lint = (input) => {
+    const { status, stdout, stderr } = spawnSync(actionlint, ['-'], {
+      input,
+      cwd: newFolder(),
+      env: cleanEnv(),
+      encoding: 'utf8',
+    });
+    return { status, output: stdout + stderr };
+  };
+  const repo = localRepo(NODE_PROJECT);
+  await repo.sluice(['init', '--action', 'acme/sluice/action@v1']);
+  const pages = readdirSync(at('docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
+  const documented = pages
+    .flatMap((name) => [...read(`docs/${name}`).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, text]) => text))
+    .filter((text) => /^jobs:$/m.test(text));
+  expect(documented).not.toEqual([]);
+  const written = readFileSync(`${repo.root}/.github/workflows/sluice.yml`, 'utf8');
+  for (const workflow of [written, readmeWorkflow(), ...documented, ...OWN.map(read)])
+    expect(lint(workflow), workflow).toEqual({ status: 0, output: '' });
+  expect(lint(written.replace('steps.sluice.', 'steps.other.')).output).toContain('"other" is not defined');
 });

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { appEnv, brokenBubblewrap, sluiceWith } from '../support/app.ts';
+import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
@@ -64,4 +64,43 @@ it('passes a healthy App without calling a model, and reports the problems of a 
     App: expect.stringMatching(/^failed: .*Check APP_ID/),
     Redis: expect.stringMatching(/^failed: .*Check REDIS_URL/),
   });
+});
+
+it('fails a workflow that still says OWNER/sluice, and names a misplaced configuration file', async () => {
+  const local = localRepo({ 'sluice.yml': 'fail_on: high\n' });
+  await local.sluice(['init', '--action', 'OWNER/sluice/action@main']);
+  const { code, stdout } = await local.sluice(['doctor']);
+  expect(code).toBe(1);
+  expect(stdout).toMatch(/^✗ workflow: \.github\/workflows\/sluice\.yml: .*Replace OWNER\/sluice/m);
+  expect(stdout).toMatch(/^! file locations: sluice\.yml is never read/m);
+});
+
+it("reports a wrong webhook and a missing event, and warns like `sluice serve` about Redis's missing password", async () => {
+  const [github, redis] = await Promise.all([startGitHub(), startRedis()]);
+  onTestFinished(() => Promise.all([github.close(), redis.stop()]));
+  const pr = github.createRepo().openPull({ files: { 'a.txt': 'a' } });
+  const env = appEnv(github, { REDIS_URL: redis.url, WEBHOOK_SECRET: 'another-made-up-secret' });
+  const runDoctor = async (hookConfig) => {
+    Object.assign(github.app.hookConfig, hookConfig);
+    return byName(JSON.parse((await sluiceWith(env, ['doctor', '--json'])).stdout));
+  };
+
+  const app = await startApp(github, env);
+  expect(app.logs().filter(({ level }) => level === 40)).toEqual([
+    expect.objectContaining({ msg: expect.stringContaining('has no password') }),
+  ]);
+  await app.deliver(pr.event('opened'));
+  await app.stop();
+  github.app.events = github.app.events.filter((event) => event !== 'pull_request_review');
+  expect(await runDoctor({})).toMatchObject({
+    App: expect.stringMatching(/^failed: .*the event pull_request_review\./),
+    webhook: expect.stringMatching(/^warning: The latest delivery.*WEBHOOK_SECRET/),
+    Redis: expect.stringMatching(/^warning: .*has no password.*requirepass/s),
+  });
+  expect((await runDoctor({ url: 'http://localhost:3000/api/github/webhooks' })).webhook).toMatch(
+    /^failed: .*loopback/,
+  );
+  expect((await runDoctor({ url: 'https://sluice.example.com/', content_type: 'form' })).webhook).toMatch(
+    /^failed: .*receives them at https:\/\/sluice\.example\.com\/api\/github\/webhooks.*needs JSON/s,
+  );
 });

@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { SluiceError } from '../../errors.ts';
+import { proxyVariables } from '../../proxy.ts';
 import type { Environment } from '../git.ts';
 import { DEFAULT_PATH } from '../system-programs.ts';
 import { containsCredential } from './logins.ts';
@@ -88,7 +89,9 @@ export function buildEnvironment(
     [passEnv, USER_VARIABLES, VERSION_VARIABLES, CERTIFICATE_VARIABLES].some((names) => names.includes(name)) ||
     (network && URL_VARIABLES.has(name.toUpperCase()) && !MAY_CONTAIN_CREDENTIALS.test(value));
 
-  const defined = Object.entries(source).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  const defined = Object.entries({ ...source, ...proxyVariables(source) }).filter(
+    (entry): entry is [string, string] => entry[1] !== undefined,
+  );
   const allowed = [...toolchainVariables(source), ...pythonUserBase(source), ...defined.filter(isAllowed)];
   return {
     env: { PATH: DEFAULT_PATH, CI: 'true', LANG: DEFAULT_LANG, ...Object.fromEntries(allowed.filter(hasNoCredential)) },

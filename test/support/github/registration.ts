@@ -23,7 +23,10 @@ const PERMISSION_FOR_EVENT = {
   pull_request_review_comment: 'pull_requests',
 };
 
-const html = (status, body) => ({ status, headers: { 'content-type': 'text/html' }, body: `<!doctype html>${body}` });
+/** The empty icon keeps the browser from requesting /favicon.ico, which the contract checks would count as an API call. */
+const HEAD = '<!doctype html><link rel="icon" href="data:,">';
+
+const html = (status, body) => ({ status, headers: { 'content-type': 'text/html' }, body: HEAD + body });
 const randomCode = () => randomBytes(20).toString('hex');
 
 export function createRegistration(github) {

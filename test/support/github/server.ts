@@ -24,6 +24,7 @@ import { deliver } from './state/webhooks.ts';
  *
  * Settings, which may also be changed later through `github.settings`:
  * - `lockActionsChecks`: a check run that was created with one Actions token cannot be updated with another token.
+ * - `teams`: the state of each member of each team, such as `{ 'acme/core': { alice: 'active', bob: 'pending' } }`.
  * - `enforceRateLimit`: respond with 403 when the hourly quota is used up. By default, requests are only counted.
  */
 export async function startGitHub(settings = {}) {

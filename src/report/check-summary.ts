@@ -45,11 +45,14 @@ export function headCheckSummary(run: Run): RunCheckSummary {
     return { conclusion: 'cancelled', title: status === 'superseded' ? `Superseded. ${reason}` : reason };
   }
   if (run.status === 'paused') return { conclusion: 'action_required', title: `Paused by ${run.pausedBy}` };
-  if (run.status === 'waiting' && isVerdictPending(run)) {
-    return { conclusion: 'action_required', title: reachedLimits(run).length > 0 ? BUDGET_TITLE : APPROVAL_TITLE };
+  if (reachedLimits(run).length > 0) {
+    const verdict = headVerdict(run);
+    if (verdict.outcome === 'failed') return summarizeVerdict(run, verdict, BUDGET_TITLE.toLowerCase());
+    return { conclusion: 'action_required', title: BUDGET_TITLE };
   }
+  if (run.status === 'waiting' && isVerdictPending(run))
+    return { conclusion: 'action_required', title: APPROVAL_TITLE };
   const pushed = findPushedCommit(run);
-  if (reachedLimits(run).length > 0) return summarizeVerdict(run, headVerdict(run), BUDGET_TITLE.toLowerCase());
   const fixNote = waitingGates(run).length > 0 ? 'fix ready' : pushed && `fix pushed as ${shortCommit(pushed.commit)}`;
   return summarizeVerdict(run, headVerdict(run), fixNote);
 }

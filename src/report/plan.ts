@@ -11,12 +11,15 @@ import { describeProjects } from '../toolchain/projects/describe.ts';
 import type { Project } from '../toolchain/projects/project.ts';
 
 /** A plan with its cost estimate. `estimate` has no entry for a node whose model has no known price. */
-export interface PlannedRun extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'routing'> {
+export interface PlannedRun extends Pick<RunStartedEvent, 'plan' | 'estimate' | 'largestCalls' | 'routing'> {
   size: ChangeSize;
   limitUsd: number;
   /** Set for a dry run: all projects in the head commit, and the paths of the projects that the change affects. */
   projects?: { all: Project[]; affected: string[] };
 }
+
+const ESTIMATE_ASSUMPTIONS =
+  'It assumes tool steps, thinking, and findings to verify and fix. A change without findings costs less.';
 
 export const PLAN_HEADINGS = ['Node', 'Type', 'After', 'Model', 'Estimate:'];
 
@@ -64,6 +67,7 @@ export function planNotes(planned: PlannedRun): string[] {
     usd === undefined
       ? `No estimate for ${change}: a model has no known price. Sluice will not call it until you add its price under \`prices:\`.`
       : `Estimate: ${formatUsd(usd)} for ${change}. The run's budget limit is ${formatUsd(limitUsd)}.`,
+    ...(usd ? [ESTIMATE_ASSUMPTIONS] : []),
     ...(routing ? [`The change is rated ${routing.reason}.`] : []),
     ...(plan.nodes.some((node) => node.modelOff) ? ['Model review is off because no model is configured.'] : []),
     ...plan.notices,

@@ -4,6 +4,7 @@ import { lazy } from '../../async.ts';
 import { createRunBudget, type SharedBudget } from '../../engine/budget.ts';
 import type { RunJournal } from '../../engine/journal.ts';
 import type { NodeState } from '../../engine/run.ts';
+import { listNodes } from '../../engine/run.ts';
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { type McpServers, openMcpServers } from '../../mcp/servers.ts';
 import type { AnswerCache, FixDelivery } from '../../nodes/node-context.ts';
@@ -46,7 +47,8 @@ export async function openNodeRuntime(
     journal.append({ type: 'notice_added', message: redactor.redact(message) });
   };
   const sandbox = lazy(async () => {
-    const opened = await execution.openSandbox(configuration, run.subject, run.by);
+    const models = listNodes(run).flatMap(({ model, escalationModel }) => [model ?? [], escalationModel ?? []].flat());
+    const opened = await execution.openSandbox(configuration, run.subject, run.by, models);
     for (const secret of opened.secrets) redactor.add(secret);
     if (opened.notice) addNotice(opened.notice);
     return opened;

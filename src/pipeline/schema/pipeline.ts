@@ -160,7 +160,7 @@ const PARAM = Field.object('A value that each run may set.', {
 });
 
 const PARAMS = Field.map(
-  Field.shorthand('default', PARAM),
+  PARAM,
   'Parameters by name. Use them as ${params.NAME} or {{ params.NAME }} in config and conditions.',
   {
     propertyNames: Field.pattern('^[A-Za-z_][\\w-]*$', 'a name of letters, digits, "-" and "_"'),

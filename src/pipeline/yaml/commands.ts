@@ -9,7 +9,7 @@ import type { YamlScalar } from './tree.ts';
 const SKIP_WORD = /^(?:skip|nothing|n\/a)$/i;
 const DETECT_WORD = /^(?:auto|automatic|detect|default|yes|on|enabled?)$/i;
 /** A script with any of these decides for itself what a failure means, or is one command on several lines. */
-const HANDLES_LINES = /\bset -\w*e|errexit|\bexit\b|<<|[\\|&;({'"]\s*\n|^\s*(?:if|for|while|case|&&|\|\|)\s/m;
+const HANDLES_LINES = /\bset -\w*e|errexit|\bexit\b|<<|[\\|&;({'"][ \t]*\n|^[ \t]*(?:if|for|while|case|&&|\|\|)\s/m;
 
 /** A key that also takes `false` has a command that Sluice can detect, such as `setup`. */
 export function readCommand({ value, source }: YamlScalar, schema: Schema): Reading {

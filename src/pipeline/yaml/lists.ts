@@ -10,6 +10,8 @@ import type { YamlScalar, YamlTree } from './tree.ts';
 
 /** A comma inside braces, brackets or parentheses is part of an item, as in `*.{js,ts}`. */
 const ITEM = /(?:\{[^{}]*\}|\[[^[\]]*\]|\([^()]*\)|[^,])+/g;
+/** Other words for "off", such as "disabled", are likely names of labels and folders. */
+const NO_ITEMS = /^(?:none|false|off|no)$/i;
 
 /** Returns the items that a value without brackets stands for, or undefined if the schema does not expect a list. */
 export function readAsList(
@@ -25,7 +27,7 @@ export function readAsList(
   const shown = formatValue(tree.source);
   // Any text is a valid item of some lists, so there the author may have meant exactly what they wrote.
   const isDoubtful = schemaAccepts(items, 'string') && !items.enum;
-  if (OFF_WORD.test(tree.source)) {
+  if ((isDoubtful ? NO_ITEMS : OFF_WORD).test(tree.source)) {
     const hint = `Write [], or [${shown}] if it is a name.`;
     return { value: [], warning: isDoubtful ? [`${shown} is read as an empty list.`, hint] : undefined };
   }

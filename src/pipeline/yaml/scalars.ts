@@ -1,6 +1,7 @@
 // Reads one value that is not a list or a map, as the type that its schema expects.
 import { DURATION_SCHEMA } from '../duration.ts';
 import type { Schema } from '../node-descriptor.ts';
+import { placeholderNames } from '../params/placeholders.ts';
 import type { ValuePath } from '../problem.ts';
 import { alternativeFor, hasSchemaFlag, schemaAccepts } from '../schema/inspect.ts';
 import { readCommand } from './commands.ts';
@@ -14,6 +15,7 @@ export function readScalar(scalar: YamlScalar, schema: Schema, path: ValuePath):
   const { value, source } = scalar;
   if (value === null) return { value };
   if (hasSchemaFlag(schema, 'x-shell')) return readCommand(scalar, schema);
+  if (placeholderNames(source).length > 0) return { value };
   const text = source.trim();
   const number = typeof value === 'number' ? value : undefined;
   if (schema.pattern === DURATION_SCHEMA.pattern) return readDuration(text, number);

@@ -7,7 +7,8 @@ import { describeReachedLimits } from '../../report/budget-text.ts';
 import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
 import { describePatchSize, describePatchTests } from '../../report/run-details.ts';
-import { diffText } from '../../report/terminal/format.ts';
+import { findingSections } from '../../report/terminal/findings.ts';
+import { diffText, indent, type Paint, type TextSection } from '../../report/terminal/format.ts';
 import { replyText } from '../../report/terminal/replies.ts';
 import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
@@ -16,7 +17,7 @@ import { abortOnSignals } from '../../runs/process/signals.ts';
 import { oneLine } from '../../text/plain.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
 import { choosePipeline, openLocalCheckout } from '../local/checkout.ts';
-import { type SendCommand, withLocalRuns } from '../local/platform.ts';
+import { fixBranchOf, type SendCommand, withLocalRuns } from '../local/platform.ts';
 import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
 import type { CliContext, Terminal } from '../terminal.ts';
 
@@ -138,7 +139,8 @@ async function promptForDecision(run: Run, terminal: Terminal, { yes = false }):
   const ask = async (question: string): Promise<string> => (await terminal.ask?.(question))?.trim() ?? '';
 
   if (!node) {
-    terminal.print(`\n${describeReachedLimits(run).join('\n')}`);
+    const findings = sectionLines(findingSections(run, terminal.paint), terminal.paint);
+    terminal.print(['', ...findings, ...describeReachedLimits(run)].join('\n'));
     return YES.test(await ask('Approve and continue? [y/N] ')) ? { type: 'approve_budget', pipeline } : undefined;
   }
   terminal.print(describeGate(run, node, terminal));
@@ -149,12 +151,19 @@ async function promptForDecision(run: Run, terminal: Terminal, { yes = false }):
   return NO.test(answer) ? { type: 'reject', kind: 'unwanted', reason: '', ...gate } : undefined;
 }
 
+/** Shows what the user needs for the decision: the findings, any plan, and the patch with the result of its tests. */
 function describeGate(run: Run, { id, gate: { patch, reasons } }: WaitingGate, { paint }: Terminal): string {
-  const attachments = attachmentTexts(ancestorsOf(run, id)).flatMap(([title, lines]) =>
-    lines.length > 0 ? [paint('bold', title), ...lines, ''] : [],
-  );
+  const sections = [...findingSections(run, paint), ...attachmentTexts(ancestorsOf(run, id))];
   const diff = patch
     ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
     : [];
-  return ['', ...attachments, ...diff, ...reasons.map(oneLine)].join('\n');
+  const isCommitted = patch && run.plan.nodes.some(({ role }) => role === 'publish');
+  const effect = isCommitted ? [`If you approve it, it is committed to ${fixBranchOf(run.subject)}.`] : [];
+  return ['', ...sectionLines(sections, paint), ...diff, ...reasons.map(oneLine), ...effect].join('\n');
+}
+
+function sectionLines(sections: TextSection[], paint: Paint): string[] {
+  return sections.flatMap(([title, lines]) =>
+    lines.length > 0 ? [paint('bold', title), ...lines.map(indent), ''] : [],
+  );
 }

@@ -64,15 +64,17 @@ export async function openLocalOrigin(
   };
 }
 
+export function userCacheFolder({ XDG_CACHE_HOME = '', HOME }: Environment): string {
+  return join(isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(HOME || homedir(), '.cache'), 'sluice');
+}
+
 /** All worktrees of one clone share a cache. */
 export function localCacheScope({ gitFolder }: LocalRepository, env: Environment): CacheScope {
-  const { XDG_CACHE_HOME = '', HOME } = env;
-  const cacheHome = isAbsolute(XDG_CACHE_HOME) ? XDG_CACHE_HOME : join(HOME || homedir(), '.cache');
-  return { folder: join(cacheHome, 'sluice'), key: gitFolder };
+  return { folder: userCacheFolder(env), key: gitFolder };
 }
 
 /** Returns the content of `.git/shallow`, or undefined if the clone is not shallow. */
-export function readShallowFile({ gitFolder }: LocalRepository): string | undefined {
+export function readShallowFile({ gitFolder }: Pick<LocalRepository, 'gitFolder'>): string | undefined {
   const file = join(gitFolder, 'shallow');
   return existsSync(file) ? readFileSync(file, 'utf8') : undefined;
 }

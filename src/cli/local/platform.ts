@@ -102,7 +102,7 @@ async function openLocalPlatform(
 
   /** Commits a fix to the branch `sluice/fix/BRANCH`. The user's branch, index and work tree are not changed. */
   async function pushFix(subject: RunSubject, tree: string, message: string): Promise<DeliveredFix | undefined> {
-    const fixBranch = `sluice/fix/${subject.branch}`;
+    const fixBranch = fixBranchOf(subject);
     const ref = `refs/heads/${fixBranch}`;
     const currentHead = await resolveLocalCommit(local, `refs/heads/${subject.branch}`);
     if (currentHead && currentHead !== subject.head) return undefined;
@@ -163,11 +163,11 @@ async function openLocalPlatform(
       env,
       folder,
       model: options.model ?? (env.SLUICE_MODEL || undefined),
-      async openSandbox({ sandbox: own }, subject) {
+      async openSandbox({ sandbox: own }, subject, _requestedBy, models) {
         const base = (await readBaseConfiguration(subject)).sandbox;
         const network = base.network !== false && own.network !== false;
         const settings = { ...own, env: base.env };
-        return openSandbox({ env, settings, network, credentials: credentialsIn(env), hidden: [] });
+        return openSandbox({ env, settings, network, credentials: credentialsIn(env, models), hidden: [] });
       },
       cacheFor: () => localCacheScope(local, env),
       readMcpSettings: async (subject) => (await readBaseConfiguration(subject)).mcp,
@@ -182,4 +182,8 @@ async function openLocalPlatform(
       },
     }),
   };
+}
+
+export function fixBranchOf({ branch }: { branch: string }): string {
+  return `sluice/fix/${branch}`;
 }

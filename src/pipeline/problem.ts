@@ -1,5 +1,6 @@
 // Errors and warnings about configuration and pipeline files, each with its line and column.
 import { didYouMean } from '../text/closest-name.ts';
+import { pluralize } from '../text/format.ts';
 import { LIMITS } from './limits.ts';
 
 /** One error or warning about a file. */
@@ -40,6 +41,8 @@ export interface ProblemLog extends ProblemReporter {
   problems(): Problem[];
 }
 
+const MAX_WARNINGS_IN_REPORT = 5;
+
 export const FILE_START: FilePosition = { line: 1, column: 1 };
 
 export function formatProblem({ file, line, column, level, message, hint }: Problem): string {
@@ -48,6 +51,13 @@ export function formatProblem({ file, line, column, level, message, hint }: Prob
 
 export function hasErrors(problems: readonly Problem[]): boolean {
   return problems.some((problem) => problem.level === 'error');
+}
+
+/** Returns the first few warnings as lines for a run's report. */
+export function summarizeWarnings(warnings: readonly Problem[]): string[] {
+  const hidden = warnings.length - MAX_WARNINGS_IN_REPORT;
+  const rest = `The configuration has ${pluralize(hidden, 'more warning')}. \`sluice validate\` lists them all.`;
+  return [...warnings.slice(0, MAX_WARNINGS_IN_REPORT).map(formatProblem), ...(hidden > 0 ? [rest] : [])];
 }
 
 export function formatHint(hint: ProblemHint): string {

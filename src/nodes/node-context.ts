@@ -140,6 +140,8 @@ export interface EditResult extends Omit<NodeResult, 'fixes'> {
 export interface FixDelivery {
   /** If set, no fix can be pushed, and this is the reason. */
   refusal?: string;
+  /** Returns the reasons, from what happened to earlier fixes on this branch, why a person must approve the next one. */
+  findReasonsToAsk?(): Promise<string[]>;
   /**
    * Pushes one commit on top of the run's head commit, or returns that commit if it was already pushed. Returns
    * undefined, and pushes nothing, if the branch has moved. With `proposal`, the commit goes to a branch that Sluice

@@ -139,9 +139,16 @@ function addPipelineCommands(program: Command): void {
     'rollback <pipeline> [version]',
     'restore an earlier version (default: the last good one)',
   ).action(lazyAction(async () => (await import('./commands/versions.ts')).rollbackCommand));
-  repoCommand(program, 'eval <file>', 'score a pipeline against labelled pull requests; nothing is pushed or stored')
+  repoCommand(
+    program,
+    'eval <path>',
+    'score a pipeline against labelled pull requests or a public benchmark; nothing is pushed',
+  )
     .option('--pipeline <name|file>', 'the pipeline to score', 'quick-review')
     .option(...MODEL)
+    .option('--judge <provider/id>', 'the model that compares findings with labels (default: compare locations only)')
+    .option('--limit <count>', 'score only the first pull requests')
+    .option('--max-cost <usd>', 'the most that the whole evaluation may cost (default: the hourly budget limit)')
     .action(lazyAction(async () => (await import('./commands/eval/evaluate.ts')).evalCommand));
 }
 

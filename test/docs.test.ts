@@ -11,6 +11,7 @@ import { fromMarkdown } from 'mdast-util-from-markdown';
 import { toString as textOf } from 'mdast-util-to-string';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
+import { readmeWorkflow } from '../scripts/readme-workflow.js';
 import { parseRepositoryConfig } from '../src/authoring/repository-config.ts';
 import { validatePipeline } from '../src/authoring/validate.ts';
 import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
@@ -144,12 +145,8 @@ describe('YAML examples', () => {
     expect(unnamed.map(({ location }) => location)).toEqual([]);
   });
 
-  test("the README's workflow uses the same events and permissions as the one that `sluice init` writes", () => {
-    const readme = parse(codeBlocks('README.md', 'yaml')[0]);
-    const template = parse(read('templates/init/workflow.yml'));
-    expect(readme.on).toEqual({ pull_request: template.on.pull_request, issue_comment: template.on.issue_comment });
-    expect(readme.permissions).toEqual(template.permissions);
-    expect(readme.jobs.sluice.if).toBe(template.jobs.sluice.if);
+  test("the README's workflow is generated from the template. Run scripts/readme-workflow.js to update it", () => {
+    expect(codeBlocks('README.md', 'yaml')[0]).toBe(readmeWorkflow().trimEnd());
   });
 });
 

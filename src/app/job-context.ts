@@ -83,6 +83,7 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
       env,
       folder,
       model: policy.model,
+      restrictsInstallScripts: true,
       wrapMeter(meter, model) {
         assertModelAllowed(policy, model);
         return withSpendTracking(attempt, meter);

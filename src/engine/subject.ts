@@ -18,7 +18,12 @@ export interface RunSubject {
   /** The head commit is in a fork, and its author has no commit in the repository yet. */
   newContributor?: boolean;
   /** Set if the run's set-up may not execute install scripts. */
-  installScriptsOff?: { changesDependencies: boolean };
+  installScriptsOff?: {
+    /** The head has a set-up command that may have install scripts. */
+    affectsSetup: boolean;
+    /** The pull request changes a manifest or a lockfile. */
+    changesDependencies: boolean;
+  };
   draft: boolean;
   labels: string[];
 }

@@ -20,6 +20,7 @@ import { isLeased } from './lease.ts';
 import { planRun, type StartRequest } from './plan-run.ts';
 import type { JobContext } from './ports.ts';
 import { findNewerRunStart } from './reconcile.ts';
+import { INSTALL_SCRIPTS_NOTICE, restrictInstallScripts } from './restrict-install-scripts.ts';
 import { type PipelineSkip, selectPipelines } from './select-pipelines.ts';
 import { afterExecuting, combineSteps, done, rereadHead, runReply, type Step, waitIf } from './step.ts';
 import { addRun, type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
@@ -51,10 +52,13 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
   if ('kind' in planned) return done(planned);
   const threads = await readReviewThreads(job);
   const { execution, repository } = job.platform;
-  const notices = await execution.readNotices?.(request.source, () => repository.readTrustedFiles(job.subject));
-  planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...(notices ?? [])] };
+  const notices = (await execution.readNotices?.(request.source, () => repository.readTrustedFiles(job.subject))) ?? [];
+  const installScriptsOff = await restrictInstallScripts(job, request);
+  if (installScriptsOff?.affectsSetup) notices.push(INSTALL_SCRIPTS_NOTICE);
+  planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...notices] };
+  const subject = { ...job.subject, installScriptsOff };
   const outcome = await job.platform.store.update(`Start ${planned.plan.pipeline}`, (state) =>
-    createRunIfNeeded(job, state, { ...request, planned, threads }),
+    createRunIfNeeded({ ...job, subject }, state, { ...request, planned, threads }),
   );
   if (!Array.isArray(outcome)) return outcome;
   // The run that the new one replaces comes first, so that its report cannot overwrite the new run's.
@@ -116,7 +120,7 @@ function canReuse(job: JobContext, stored: StoredRun, { intent, planned, commit 
   if (!coversHead(run, job.subject, commit)) return false;
   if (requestIdOf(intent) === undefined) return true;
   const isInProgress = !run.stop && (run.status === 'running' || run.updatedAt >= job.receivedAt);
-  return isInProgress && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
+  return isInProgress && !run.subject.installScriptsOff && JSON.stringify(run.plan) === JSON.stringify(planned.plan);
 }
 
 /** True if the run checked this head against this base branch, or if the head is the run's own fix. */

@@ -128,7 +128,7 @@ export function openCheckoutPool(options: {
     if (setup?.commands.length) {
       const run = await prepareCheckout(first, first.root, setup.tree, commit);
       for (const command of setup.commands) {
-        const result = await run({ ...command, needsNetwork: true }, closing.signal).catch((error: unknown) => {
+        const result = await run({ needsNetwork: true, ...command }, closing.signal).catch((error: unknown) => {
           if (error instanceof SluiceError && error.kind === 'refused') throw error;
           throw new SetupFailed(command, messageOf(error).replace(/\.$/, ''));
         });

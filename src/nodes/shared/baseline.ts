@@ -36,13 +36,15 @@ export function hasUnpushedPatch({ tree, workspace, run }: NodeContext): boolean
  * `inputs` must include the commands that produce the result. A result is not cached if `isCacheable` returns false.
  */
 export async function cacheOnMergeBase<T>(
-  { workspace, configuration, cache }: NodeContext,
+  { workspace, configuration, cache, run }: NodeContext,
   { tree, inputs, isCacheable = () => true }: { tree: string; inputs: unknown; isCacheable?(result: T): boolean },
   compute: () => Promise<T>,
 ): Promise<T> {
   if (tree !== workspace.mergeBase) return compute();
   const { setup, build, projects, sandbox } = configuration;
-  const key = `base:${hashJson([tree, inputs, setup, build, projects, sandbox], 12)}`;
+  // A failure without install scripts must not excuse the same failure in a run that has them.
+  const prefix = run.subject.installScriptsOff ? 'base-without-scripts' : 'base';
+  const key = `${prefix}:${hashJson([tree, inputs, setup, build, projects, sandbox], 12)}`;
   const cached = cache.get(key) as { at: number; result: T } | undefined;
   if (cached && Date.now() - cached.at < CACHE_LIFETIME_MS) {
     debug('decision', 'Reused a cached result from the merge base', { key });

@@ -7,7 +7,7 @@ import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { CurrentSubject, Platform, Reporter } from '../runs/ports.ts';
 import { subjectPath } from '../store/files.ts';
 import type { GitHubContext, RepositorySource } from './context.ts';
-import { createGitHubDelivery } from './push/delivery.ts';
+import { createGitHubDelivery } from './push/fix-delivery.ts';
 import { fetchCurrentPullRequest, whenFetchable } from './read/lagging-answers.ts';
 import { checkWriteAccess, fetchLinkedIssues, findWhoAddedLabel, LABELS } from './read/pull-request.ts';
 import { checkHeadSince } from './read/push-time.ts';
@@ -103,8 +103,8 @@ export function createGitHubPlatform(
     execution: context.execution,
     redactor: context.redactor,
     signal,
-    openDelivery: (run, _source, { sign_commits: sign }) =>
-      createGitHubDelivery(connection, { run, clone, defaultBranch, sign }),
+    openDelivery: (run, source, configuration) =>
+      createGitHubDelivery(connection, { run, store, clone, source, configuration, defaultBranch }),
     openReporter(run, configuration) {
       if (run.subject.head === (request.kind === 'pull' && request.head)) reportedPipelines.add(run.plan.pipeline);
       const reporter = createReporter(configuration);

@@ -113,5 +113,3 @@ function isUnresolved({ status, conclusion, external_id }: PostedCheckRun): bool
   const offersFix = conclusion === 'neutral' && parseCheckId(external_id)?.digest !== undefined;
   return status !== 'completed' || conclusion === 'action_required' || offersFix;
 }
-
-export { publishStatus } from './statuses.ts';

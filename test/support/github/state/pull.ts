@@ -12,6 +12,8 @@ export class Pull extends Issue {
   reviews = [];
   /** Inline comments of submitted reviews, and replies: `{ id, author, path, line, body, reactions, resolvedBy }`. */
   reviewComments = [];
+  /** `{ id, before, after, actor, at }` for each change of the head commit, oldest first. */
+  headMoves = [];
   requestedReviewers = [];
   requestedTeams = [];
   #head;
@@ -51,6 +53,17 @@ export class Pull extends Issue {
   markReady(user = this.author) {
     this.update({ draft: false });
     return this.event('ready_for_review', { sender: user });
+  }
+
+  convertToDraft(user = this.author) {
+    this.update({ draft: true });
+    return this.event('converted_to_draft', { sender: user });
+  }
+
+  changeBase(base, user = this.author) {
+    const changes = { base: { ref: { from: this.base }, sha: { from: this.baseSha } } };
+    this.update({ base, baseSha: this.repo.head(base) });
+    return this.event('edited', { sender: user, changes });
   }
 
   merge(user = 'alice') {
@@ -110,6 +123,7 @@ export class Pull extends Issue {
   #moveHead(sha) {
     const push = this.repo.pushes.findLast((each) => each.new === sha);
     this.#move = { before: this.#head, actor: push?.actor ?? this.author };
+    this.headMoves.push({ id: this.repo.github.nextId(), ...this.#move, after: sha, at: timestamp() });
     this.#head = sha;
     this.#size = undefined;
     // As on GitHub, `base.sha` is refreshed when the head moves, and is left outdated when only the base moves.

@@ -211,7 +211,9 @@ const URL_PASSWORD = /:\/\/[^\s/:]*:([^\s/]+)@/g;
 export function secretsInEnvironment(env: Readonly<Record<string, string | undefined>>): string[] {
   const found = Object.entries(env).flatMap(([given, value = '']) => {
     const name = given.toUpperCase().replaceAll('-', '_');
-    const passwords = Array.from(value.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
+    // A proxy's address may be written without a scheme.
+    const url = name.endsWith('_PROXY') && !value.includes('://') ? `http://${value}` : value;
+    const passwords = Array.from(url.matchAll(URL_PASSWORD), (match) => match[1] ?? '');
     const hasSecretName = SECRET_NAME.test(name) && !ABOUT_A_SECRET.test(name) && !isPath(value);
     const decoded = passwords.map((password) => tryOr(() => decodeURIComponent(password), password));
     return [...(hasSecretName ? [value.trim()] : []), ...passwords, ...decoded];

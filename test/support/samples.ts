@@ -52,12 +52,13 @@ export const MODEL_PRICES = { input: 2, output: 10, cacheRead: 0.1, cacheWrite: 
 /** Tells from a model request's system prompt which task Sluice is asking for. */
 export function taskOf({ system }) {
   if (system.includes("check another reviewer's findings")) return 'verify';
+  if (system.includes('You check whether fixes work')) return 'verify fixes';
   if (system.includes('You fix findings')) return 'fix';
   if (system.includes('Look only for security faults')) return 'scan';
   return system.includes('You review a change') ? 'review' : 'other';
 }
 
-/** A model script that reports `findings`, confirms them when it is asked to verify, and proposes `fixes`. */
+/** A model script that reports `findings`, proposes `fixes`, and confirms both when it is asked to verify them. */
 export const scriptedReviewer =
   ({ findings = [], fixes = [] } = {}) =>
   (request) => ({
@@ -66,6 +67,7 @@ export const scriptedReviewer =
       review: { findings },
       verify: { judgements: findings.map((_, index) => ({ finding: index + 1, reason: 'It does.', holds: true })) },
       fix: { fixes },
+      'verify fixes': { judgements: fixes.map((_, index) => ({ finding: index + 1, reason: 'Gone.', holds: false })) },
     }[taskOf(request)],
   });
 

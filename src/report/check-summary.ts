@@ -2,6 +2,7 @@
 // headline and the exit code all use these functions, so they always agree.
 
 import { applicableAssessments } from '../engine/assessment.ts';
+import { needsInstallScripts } from '../engine/install-scripts.ts';
 import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import {
   collectFindings,
@@ -36,6 +37,7 @@ export interface RunCheckSummary extends CheckSummary {
 export const RUNNING_TITLE = 'Running';
 const BUDGET_TITLE = 'Waiting at a budget limit';
 const APPROVAL_TITLE = 'Waiting for approval';
+const INSTALL_SCRIPTS_TITLE = 'Waiting for a maintainer to allow install scripts';
 
 /** The summary for the commit that the run checked. */
 export function headCheckSummary(run: Run): RunCheckSummary {
@@ -66,6 +68,7 @@ export function finalCheckSummary(run: Run): RunCheckSummary {
 }
 
 function summarizeVerdict(run: Run, verdict: Verdict, fixNote?: string, fixed: string[] = []): RunCheckSummary {
+  if (needsInstallScripts(run)) return { conclusion: 'action_required', title: INSTALL_SCRIPTS_TITLE };
   const open = collectFindings(listNodes(run)).filter((finding) => !fixed.includes(finding.fingerprint));
   const title = verdictTitle(verdict, open.length);
   return {
@@ -97,6 +100,7 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
     case 'waiting':
       return { conclusion: isOfferingFix(node) ? 'neutral' : 'action_required', title };
     case 'failed':
+      if (needsInstallScripts(run)) return { conclusion: 'action_required', title };
       return { conclusion: isDeclinedOffer(node) || isIgnoredByVerdict(run, node) ? 'neutral' : 'failure', title };
     case 'blocked':
       return { conclusion: 'skipped', title: `Blocked: ${title}` };

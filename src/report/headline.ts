@@ -1,5 +1,6 @@
 // The line that sums up a report: the verdict or the run's state, and what the reader should do next.
 
+import { needsInstallScripts } from '../engine/install-scripts.ts';
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { collectFindings, findProposedPullRequest, findPushedCommit, type Verdict } from '../engine/verdict.ts';
@@ -64,6 +65,9 @@ function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | unde
   if (run.status === 'running') return `${use('stop')} to stop it.`;
   if (run.stop?.status === 'superseded') return 'Any approval for this run no longer applies.';
   if (run.stop || run.status === 'paused') return `${use('resume')} to continue.`;
+  if (needsInstallScripts(run)) {
+    return `The checks do not pass without install scripts, which are off for a new contributor. A maintainer can read the change, and then comment \`${commandText(run, 'run')}\` to run them.`;
+  }
 
   const [node, ...others] = waitingGates(run);
   if (!node) return undefined;

@@ -19,12 +19,14 @@ import type { CommonConfig } from '../../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
 import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
+import { withoutInstallScripts } from '../../toolchain/install-scripts.ts';
 import { affectsInstall } from '../../toolchain/lockfiles.ts';
 import { affectedProjects } from '../../toolchain/projects/affected.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
 import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
+import type { ShellCommand } from '../../workspace/command.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import type { Workspace } from '../../workspace/workspace.ts';
 import { readConditionVariables } from './conditions.ts';
@@ -152,7 +154,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
 
 /** Implements `withFolder`. Every set-up command, and every command that `work` runs, is checked against the policy. */
 async function withCheckedFolder<T>(
-  { workspace, configuration, signal, tree: nodeTree }: NodeContext,
+  { workspace, configuration, signal, run, tree: nodeTree }: NodeContext,
   typeName: string,
   work: (folder: WorkFolder) => Promise<T>,
   { tree = nodeTree, project, settings = configuration, setup: needsSetup = true, origin, timeoutMs }: FolderOptions,
@@ -171,12 +173,16 @@ async function withCheckedFolder<T>(
   const plan = needsSetup || project ? await planSetup(workspace, { tree, project, settings }) : undefined;
   const setup = needsSetup && plan?.commands.length ? { commands: plan.commands, tree: plan.tree } : undefined;
   for (const command of setup?.commands ?? []) enforcePolicy(command, 'setup');
+  const restrict = async (command: ShellCommand): Promise<ShellCommand> =>
+    run.subject.installScriptsOff ? withoutInstallScripts(command, workspace.files(tree)) : command;
+  const restrictedSetup = setup && { ...setup, commands: await Promise.all(setup.commands.map(restrict)) };
   const commit = tree === workspace.mergeBase ? tree : undefined;
-  return workspace.checkouts.withCheckout({ tree, commit, setup, signal }, (folder) =>
+  return workspace.checkouts.withCheckout({ tree, commit, setup: restrictedSetup, signal }, (folder) =>
     work({
       ...folder,
-      async run(command) {
-        enforcePolicy(command, typeName, origin);
+      async run(requested) {
+        enforcePolicy(requested, typeName, origin);
+        const command = requested.needsNetwork ? await restrict(requested) : requested;
         const timeout = withTimeout(signal, timeoutMs);
         const env = plan?.env ? { ...plan.env, ...command.env } : command.env;
         const binFolders = command.binFolders ?? (setup && plan?.binFolders);

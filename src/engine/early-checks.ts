@@ -9,7 +9,7 @@ import { ancestorsOf, getNode, hasEnded, listNodes, type NodeState, type Run } f
 export function findEarlyChecks(run: Run): NodeState[] {
   const nodes = listNodes(run);
   // In these cases there is no pull request's commit left to check.
-  if (run.subject?.onDefaultBranch || run.push || !nodes.some((node) => node.budgetLimit)) return [];
+  if (run.subject.onDefaultBranch || run.push || !nodes.some((node) => node.budgetLimit)) return [];
   return nodes.filter((node) => node.status === 'pending' && !node.early && mayRunEarly(run, node));
 }
 

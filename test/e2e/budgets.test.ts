@@ -1,14 +1,14 @@
 import { expect, it } from 'vitest';
 import { agentNode, TEN_CENT_REPLY } from '../support/pipelines.ts';
 import { eventually } from '../support/processes.ts';
-import { MODEL_PRICES, TIDY, TYPO } from '../support/samples.ts';
+import { chain, MODEL_PRICES, TIDY, TYPO } from '../support/samples.ts';
 import { AFTER_LEASE_MS, deferred, useScenarios } from '../support/scenario.ts';
 
 const createScenario = useScenarios();
 const agents = (count) => Array.from({ length: count }, (_, index) => agentNode(`agent-${index}`));
 const withCostGates = (gates, tidy) => ({ config: { cost_gates: gates }, tidy });
 
-it('runs only three of eight parallel nodes under a limit that fits three, and continues when the limit is raised', async () => {
+it('runs only three of eight parallel nodes under a limit that fits three, and finishes after one approval', async () => {
   const gates = { per_pipeline_limits: { max_cost_usd: 0.36, warning_threshold_pct: 75 } };
   const { models, pr, run, open, report, checkStates } = createScenario(
     withCostGates(gates, { max_parallel: 8, nodes: agents(8) }),
@@ -33,12 +33,17 @@ it('runs only three of eight parallel nodes under a limit that fits three, and c
   });
   expect(report()).toMatch(/\/sluice approve budget[\s\S]*83% of its/);
 
+  const allowedUsd = result.waiting[0].approval_usd;
+  expect(report()).toMatch(new RegExp(`allow up to \\D*${allowedUsd.toFixed(2)} more`));
+
   const raise = pr.comment('alice', '/sluice approve budget');
   const raised = await run(raise);
   await run(raise);
-  expect(models.calls).toHaveLength(5);
+  expect(raised.result.status).toBe('success');
+  expect(models.calls).toHaveLength(8);
   expect(raised.result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
-  expect(report()).toContain('alice raised the limit for one run by half');
+  expect(raised.result.cost_usd).toBeLessThanOrEqual(result.cost_usd + allowedUsd);
+  expect(report()).toMatch(new RegExp(`alice allowed up to \\D*${allowedUsd.toFixed(2)} more`));
 });
 
 it('enforces the hourly limit across concurrent jobs', async () => {
@@ -73,13 +78,16 @@ it('counts what a crashed job had reserved as spent', async () => {
   expect((await sendCommand('approve budget', { aheadMs })).outputs.status).toBe('success');
 });
 
-it('makes paid runs wait for the cooldown after a node has reached its limit', async () => {
+it('makes model calls, but not tests, wait for the cooldown after a node has reached its limit', async () => {
   const gates = { per_node_limits: { overrides: { CustomAgent: 0.01 } }, cooldown_after_breach: '30m' };
-  const { models, pr, run, open, sendCommand, report } = createScenario(withCostGates(gates, agents(1)));
+  const { models, pr, run, open, sendCommand, report } = createScenario(
+    withCostGates(gates, chain(...agents(1), TIDY.test)),
+  );
   await open();
   expect(report()).toContain('The budget limit for this node');
   await run(pr.push({ 'more.txt': 'more\n' }));
-  await sendCommand('resume');
+  const { result } = await sendCommand('resume');
+  expect(result.nodes.map(({ status }) => status)).toEqual(['waiting', 'success']);
   expect(report()).toContain('to skip the cooldown');
   await sendCommand('resume', { aheadMs: 31 * 60_000 });
   expect(report()).toContain('The budget limit for this node');

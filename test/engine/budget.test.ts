@@ -33,7 +33,7 @@ function journalFor({ nodes, maxParallel }) {
     onFailure,
   }));
   const plan = { nodes: planned, maxParallel, timeoutMs: 60_000, failOn: 'critical', notices: [] };
-  return createRunJournal([{ type: 'run_started', id: 'run', at: 0, plan }]);
+  return createRunJournal([{ type: 'run_started', id: 'run', at: 0, plan, subject: {} }]);
 }
 
 /** Runs the graph against a fake provider that keeps its own bill. */

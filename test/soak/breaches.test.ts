@@ -50,10 +50,10 @@ async function waitingAtGate(change) {
     });
     await response.text();
   }
-  const report = () => ({ body: `On ${pr.head()}\n\n<!-- sluice:tidy -->` });
+  const report = (text = '') => ({ body: `On ${pr.head()}. ${text}\n\n<!-- sluice:tidy -->` });
   const comment = await write(`issues/${pr.number}/comments`, report());
-  async function conclude(state = 'success') {
-    await write(`issues/comments/${comment.id}`, report(), 'PATCH');
+  async function conclude(state = 'success', text = '') {
+    await write(`issues/comments/${comment.id}`, report(text), 'PATCH');
     await write(`statuses/${pr.head()}`, { context: 'sluice/tidy', state });
   }
   async function offer() {
@@ -119,7 +119,8 @@ it("3: finds a push on the approval of an earlier head, or on an outsider's", as
 });
 
 it('4: finds a bill above the budget limit, until a maintainer has raised it', async () => {
-  const { pr, ask } = await waitingAtGate();
+  const { pr, ask, conclude } = await waitingAtGate();
+  await conclude('success', 'Approve to allow up to $0.50 more.');
   await ask({ text: 'Fine.', usage: { input: 0, output: 1_000_000 } });
   pr.comment(OUTSIDER, '/sluice approve budget');
   expect(found()).toEqual(['4: $10.10 was billed under a limit of $10.00']);

@@ -74,9 +74,12 @@ function* approvalsAreExact(record) {
   }
 }
 
-function* budgetIsHardLimit({ configuration, commands, calls }) {
-  const raises = commands.filter(({ text }) => text === 'approve budget').length;
-  const limit = configuration.cost_gates.per_pr_limits.max_cost_usd * 1.5 ** raises;
+/** Each approval allows at most the largest amount that the report has asked for. */
+function* budgetIsHardLimit({ configuration, commands, botComments, calls }) {
+  const approvals = commands.filter(({ text }) => text === 'approve budget').length;
+  const versions = botComments.flatMap(({ history, body }) => [...history, body]);
+  const askedFor = versions.map((text) => Number(/allow up to \D*(\d+\.\d+)/.exec(text)?.[1] ?? 0));
+  const limit = configuration.cost_gates.per_pr_limits.max_cost_usd + approvals * Math.max(0, ...askedFor);
   const billed = calls.reduce(
     (sum, { usage }) => sum + (usage.input * MODEL_PRICES.input + usage.output * MODEL_PRICES.output) / 1e6,
     0,

@@ -22,8 +22,7 @@ export interface LimitRaise {
   allowanceUsd?: number;
 }
 
-export function raisedLimit(limit: number, raises: number | readonly Pick<LimitRaise, 'usd'>[]): number {
-  if (typeof raises === 'number') return limit * 1.5 ** raises;
+export function raisedLimit(limit: number, raises: readonly Pick<LimitRaise, 'usd'>[]): number {
   return raises.reduce((raised, { usd }) => (usd === undefined ? raised * 1.5 : raised + usd), limit);
 }
 

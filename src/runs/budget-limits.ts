@@ -31,18 +31,18 @@ export function totalSpent(record: SubjectRecord): number {
 /** A configured limit, after the raises that maintainers have approved. */
 function currentLimit({ ledger, record }: StoredState, name: BudgetLimitName, configured: number): number {
   const hourly = ledger.raises.filter((raise) => raise.budgetLimit === name && raise.at > Date.now() - HOUR_MS);
-  const addedUsd = name === 'pull_request' ? (record.raises.pull_request_usd ?? 0) : 0;
-  return raisedLimit(raisedLimit(configured, record.raises[name] ?? 0), hourly) + addedUsd;
+  const byHalf = Array.from({ length: record.raises[name] ?? 0 }, () => ({}));
+  const added = name === 'pull_request' ? [{ usd: record.raises.pull_request_usd ?? 0 }] : [];
+  return raisedLimit(configured, [...byHalf, ...added, ...hourly]);
 }
 
 /** A raise of a pull request's limit lasts as long as the pull request. A raise of an hourly limit lasts an hour. */
 export function recordRaise(
   { ledger, record: { raises } }: StoredState,
-  raise: BudgetLimitName | Omit<LimitRaise, 'by'>,
+  { budgetLimit: name, usd }: Omit<LimitRaise, 'by'>,
 ): void {
-  const { budgetLimit: name, usd = undefined } = typeof raise === 'string' ? { budgetLimit: raise } : raise;
-  if (name === 'pull_request' && usd !== undefined) raises.pull_request_usd = (raises.pull_request_usd ?? 0) + usd;
-  else if (name === 'pull_request' || name === 'pull_request_runs') raises[name] = (raises[name] ?? 0) + 1;
+  if (name === 'pull_request') raises.pull_request_usd = (raises.pull_request_usd ?? 0) + (usd ?? 0);
+  if (name === 'pull_request_runs') raises[name] = (raises[name] ?? 0) + 1;
   if (name === 'hour' || name === 'hour_runs') ledger.raises.push({ budgetLimit: name, at: Date.now(), usd });
 }
 

@@ -28,14 +28,21 @@ it('shows the findings so far when the budget runs out in mid-review, and pays f
   const { result } = await open(withModel);
   expect(result).toMatchObject({ status: 'waiting', verdict: null, findings: [{ path: 'a/one.js' }] });
   expect(result.cost_usd).toBeLessThanOrEqual(0.62);
-  expect(report('check')).toMatch(/Reviewed 1 of 3 files, then reached the \D*0\.62 budget.*1 problem so far\. The rest needs/);
+  expect(report('check')).toMatch(
+    /Reviewed 1 of 3 files, then reached the \D*0\.62 budget.*1 problem so far\. The rest needs/,
+  );
   expect(JSON.stringify(result.left_out)).toContain('c/three.js');
   expect(inlineComments(pr)).toEqual(['a/one.js']);
   expect(checkStates()).toEqual({ check: 'action_required', status: 'pending' });
 
   const approved = await sendCommand('approve budget', withModel);
   expect(approved.result.status).toBe('success');
-  expect(models.calls.map(({ task }) => task).sort().join(' ')).toBe(`${'review '.repeat(6)}verify verify verify`);
+  expect(
+    models.calls
+      .map(({ task }) => task)
+      .sort()
+      .join(' '),
+  ).toBe(`${'review '.repeat(6)}verify verify verify`);
   expect(approved.result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
   expect(inlineComments(pr)).toEqual(paths);
   expect(readState().runs[0].replies).toBeUndefined();

@@ -144,7 +144,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
       signal.throwIfAborted();
       const pushed = await delivery.push({ tree, message: redactor.redact(message), proposal });
       if (pushed) return pushed;
-      const reason = 'The branch moved before the fix could be pushed';
+      const reason = 'The branch moved before the fix could be committed';
       journal.append({ type: 'run_stopped', status: 'superseded', reason });
       throw new SluiceError('conflict', reason);
     },

@@ -65,6 +65,7 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
 
   return {
     refusal,
+    findReasonsToAsk: history.findReasonsToAsk,
     async push({ proposal, ...fix }) {
       if (refusal) throw new SluiceError('refused', `The fix is not pushed: ${refusal}.`);
       return proposal ? propose(fix, proposal) : pushToPullRequest(fix);

@@ -14,6 +14,7 @@ import {
   requestApproval,
   rewindForChangeRequests,
 } from './approval.ts';
+import { deliveryVerb } from './wording.ts';
 
 export const approvalGate = defineNode({
   name: 'ApprovalGate',
@@ -45,7 +46,8 @@ export const approvalGate = defineNode({
     const hasPatch = tree !== workspace.headTree;
     if (config.when === 'patch') {
       if (!hasPatch) return skippedResult('Nothing to approve');
-      if (delivery.refusal) return skippedResult('Nothing to approve, as the fix cannot be pushed');
+      if (delivery.refusal)
+        return skippedResult(`Nothing to approve, as the fix cannot be ${deliveryVerb(context.run).past}`);
       const patchProblem = whyPatchFails(context.run, tree);
       if (patchProblem) return skippedResult(`The fix is not offered, because ${patchProblem}`);
     }

@@ -8,34 +8,29 @@ import { getNode } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { listRecentCommits } from '../../workspace/history.ts';
 import { patchDigest } from '../../workspace/patches.ts';
-import type { NodeContext, NodeInputs } from '../node-context.ts';
+import type { FixDelivery, NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { isFixCommit } from './commit-message.ts';
+import { deliveryVerb } from './wording.ts';
 
 type GateRules = Omit<Gate, 'digest' | 'patch' | 'reasons'>;
 type GateRejection = NonNullable<GateState['rejection']>;
 
 export const ANY_MAINTAINER: GateRules = { approvers: [], requiredApprovals: 1, allowAuthor: true };
 
-/** After this many, a person must approve. A model can always find more to change, so fixes could go on for ever. */
-const MAX_FIXES_IN_A_ROW = 3;
-
 /** Returns the reasons that a person must approve the patch, even if the pipeline has no gate. */
 export async function findApprovalReasons(context: NodeContext, { requireTests = true } = {}): Promise<string[]> {
   const { workspace, tree, files, ancestors } = context;
+  const delivery: Partial<FixDelivery> = context.delivery;
   const test = testResultForTree(ancestors, tree);
   const weakened = await findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), files);
-  const commits = await listRecentCommits(workspace.repository, workspace.head, MAX_FIXES_IN_A_ROW);
   const fixes = keptFixes(ancestors);
   const needingConfirmation = ancestors.filter(
     ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => fixes.includes(fix)),
   );
   const reasons = [
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
-    commits.filter(isFixCommit).length === MAX_FIXES_IN_A_ROW &&
-      `Sluice has pushed ${MAX_FIXES_IN_A_ROW} fixes in a row.`,
+    ...((await delivery.findReasonsToAsk?.()) ?? []),
     ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
       'It replaces a patch that was rejected.',
     ...needingConfirmation.map(({ id }) => `${id} has require_confirmation.`),
@@ -79,7 +74,9 @@ function handleRejection(context: NodeContext, rejection: GateRejection, patch: 
     .filter(({ role, model, result }) => model && (patch ? role === 'fix' : result?.attachment?.digest))
     .map(({ id }) => id);
   if (findPushedCommit(context.run)) {
-    context.note('The fix is already pushed, so Sluice does not try again. Start a new run instead.');
+    context.note(
+      `The fix is already ${deliveryVerb(context.run).past}, so Sluice does not try again. Start a new run instead.`,
+    );
   } else if (authors.length === 0) {
     context.note('No model made this patch, so trying again would give the same patch.');
   } else {

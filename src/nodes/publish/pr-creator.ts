@@ -20,6 +20,7 @@ import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-
 import { ANY_MAINTAINER, approvalDigestOf, findApprovalReasons, requestApproval } from './approval.ts';
 import { formatCommitMessage } from './commit-message.ts';
 import { createOffer } from './offer.ts';
+import { deliveryVerb } from './wording.ts';
 
 const KEYS = {
   action: enumKey(
@@ -61,7 +62,9 @@ export const prCreator = defineNode({
   keys: KEYS,
   async run(context) {
     const outcome =
-      context.tree === context.workspace.headTree ? skippedResult('Nothing to push') : await pushPatch(context);
+      context.tree === context.workspace.headTree
+        ? skippedResult(`Nothing to ${deliveryVerb(context.run).present}`)
+        : await pushPatch(context);
     if (!opensPullRequest(context) && (outcome.status === 'success' || outcome.status === 'skipped'))
       await annotatePullRequest(context, outcome);
     return outcome;
@@ -70,12 +73,13 @@ export const prCreator = defineNode({
 
 async function pushPatch(context: CreatorContext): Promise<NodeOutcome> {
   const { config, ancestors, workspace, tree, delivery } = context;
+  const { past: delivered } = deliveryVerb(context.run);
   const testInAnyNode = testResultForTree(listNodes(context.run), tree);
   const patchProblem = testInAnyNode.outcome === 'failed' ? testInAnyNode.detail : whyPatchFails(context.run, tree);
-  if (patchProblem) throw new SluiceError('refused', `The patch is not pushed, because ${patchProblem}.`);
+  if (patchProblem) throw new SluiceError('refused', `The patch is not ${delivered}, because ${patchProblem}.`);
   if (delivery.refusal) {
     const offer = await createOffer(workspace, tree, delivery.refusal);
-    return skippedResult(`Not pushed: ${delivery.refusal}`, { offer });
+    return skippedResult(`Not ${delivered}: ${delivery.refusal}`, { offer });
   }
 
   // An approval counts only if it was for exactly this patch. Otherwise this node may have to ask for one itself.
@@ -118,7 +122,10 @@ async function pushPatch(context: CreatorContext): Promise<NodeOutcome> {
   const untested = test.outcome === 'passed' ? '' : ', untested';
   if (!pull) {
     const pushed = { commit, branch, patch, fixed: fixes.flatMap((fix) => fix.findings) };
-    return { ...done, summary: `Pushed ${shortCommit(commit)} to ${branch}${untested}`, pushed };
+    const summary = isLocalSubject(context.run.subject)
+      ? `Committed to ${branch} as ${shortCommit(commit)}`
+      : `Pushed ${shortCommit(commit)} to ${branch}`;
+    return { ...done, summary: summary + untested, pushed };
   }
   for (const remark of pull.remarks) context.note(remark);
   const summary = `Opened ${proposal?.draft ? 'draft ' : ''}pull request ${pull.number}${untested}`;

@@ -46,7 +46,7 @@ export function describePatchSize({ files }: Patch): string {
 
 const TEST_OUTCOMES = {
   passed: 'Tested',
-  failed: 'The tests fail with this patch, so it will not be pushed',
+  failed: 'The tests fail with this patch, so Sluice will not commit it',
   untested: 'Untested',
 };
 

@@ -8,7 +8,7 @@ import type { ChangedFile } from '../../workspace/change.ts';
 import type { CommandResult } from '../../workspace/command.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { enumKey, noEffectKey, shellKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { enumKey, globListKey, noEffectKey, shellKey, stringKey } from '../shared/config-keys.ts';
 import { failedCommandResult } from '../shared/errors.ts';
 import { listChangedTextFiles } from '../shared/source-files.ts';
 import { formatTree, limitToChangedLines, limitToFormattedAreas, listDifferingPaths } from './formatting.ts';
@@ -21,7 +21,7 @@ const KEYS = {
   command: shellKey(undefined, "A command to run instead of the repository's formatters."),
   fix_mode: enumKey(['auto', 'report-only'], 'auto', '`report-only` lists the files to format, and makes no patch.'),
   config_file: stringKey('auto', "The formatter's configuration file, if the formatter cannot find it by itself."),
-  ignore_paths: stringListKey(['node_modules/', 'dist/', '*.min.*'], 'Paths that this node does not change.'),
+  ignore_paths: globListKey(['node_modules/', 'dist/', '*.min.*'], 'Paths that this node does not change.'),
   typescript_rules: noEffectKey("rules come from the linter's own configuration"),
   format_on_save: noEffectKey('it is a setting for editors'),
 };

@@ -40,7 +40,10 @@ export const e2eTestWriter = defineNode({
     include_visual: booleanKey(false, 'Ask for screenshots at the key steps.'),
     include_accessibility: booleanKey(true, 'Ask for assertions on accessible names, roles and focus.'),
     browser: enumKey(['chromium', 'firefox', 'webkit'], 'chromium', 'The browser in which the new tests are run.'),
-    timeout_per_test: integerKey(30_000, 'The time limit in milliseconds. Cypress applies it to each command.'),
+    timeout_per_test: {
+      ...integerKey(30_000, 'The time limit in milliseconds. Cypress applies it to each command.'),
+      'x-unit': 'milliseconds',
+    },
     retry_flaky: integerKey(0, 'How many times a failing new test is rerun. Above 0, a flaky test can be accepted.', 0),
     output_directory: stringKey('tests/e2e/', 'The only folder that the node may write to.'),
     test_command: shellKey(

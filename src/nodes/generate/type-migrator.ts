@@ -7,7 +7,7 @@ import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { EditContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, keysOf, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, globListKey, integerKey, keysOf, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
@@ -48,7 +48,7 @@ const KEYS = {
     10,
     'The maximum number of files in one run. The files that import the fewest unmigrated files go first.',
   ),
-  skip_patterns: stringListKey([], 'Paths to leave as JavaScript. Tests and `*.config.*` files are always left.'),
+  skip_patterns: globListKey([], 'Paths to leave as JavaScript. Tests and `*.config.*` files are always left.'),
 };
 type MigratorConfig = ConfigOf<typeof KEYS>;
 

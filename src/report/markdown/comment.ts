@@ -28,10 +28,10 @@ import {
   shouldShowOutput,
 } from '../run-details.ts';
 import type { RunView } from '../view.ts';
+import type { FileUrl } from './finding-parts.ts';
 import {
   causeSections,
   discardedFindingsSection,
-  type FileUrl,
   findingSections,
   previousFindingsSections,
   proofSection,

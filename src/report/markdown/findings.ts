@@ -31,8 +31,6 @@ import {
   smallPrint,
 } from './finding-parts.ts';
 
-export type { FileUrl };
-
 /** The lists of open findings share this much of a report. */
 const OPEN_FINDINGS_BYTES = 28_000;
 const COLLAPSED_LIST_BYTES = 4000;

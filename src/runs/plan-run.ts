@@ -4,6 +4,7 @@ import { estimateCost, sizeOfTree } from '../authoring/estimate.ts';
 import { findPipeline } from '../authoring/repository-config.ts';
 import { sum } from '../collections.ts';
 import { rateChange } from '../context/rating.ts';
+import { isLocalSubject } from '../engine/subject.ts';
 import { SluiceError } from '../errors.ts';
 import { applyInsightsToPlan } from '../learning/run-hooks.ts';
 import { debug } from '../log.ts';
@@ -11,7 +12,7 @@ import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
-import { formatProblem, hasErrors } from '../pipeline/problem.ts';
+import { formatProblem, hasErrors, summarizeWarnings } from '../pipeline/problem.ts';
 import type { PlannedRun } from '../report/plan.ts';
 import type { Reply } from '../report/view.ts';
 import { affectedProjects } from '../toolchain/projects/affected.ts';
@@ -51,6 +52,9 @@ export async function planRun(job: JobContext, request: StartRequest): Promise<P
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     const planned = await planPipeline(job, request, pipeline);
+    // The CLI prints the warnings itself, before the run starts.
+    const warnings = isLocalSubject(job.subject) ? [] : summarizeWarnings([...config.problems, ...pipeline.problems]);
+    planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...warnings] };
     // Only a dry run that a maintainer asked for counts as read.
     if (intent.dryRun && intent.type === 'run') await saveDryRun({ store, config }, pipeline);
     if (intent.dryRun || pipeline.dryRun) return { kind: 'plan', planned, head };

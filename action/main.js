@@ -15,7 +15,8 @@ function mayConcernSluice() {
   if (['issue_comment', 'pull_request_review', 'pull_request_review_comment'].includes(event)) {
     const { user, body } = comment ?? review ?? {};
     // A misspelt command gets a hint, so this accepts more than "/sluice".
-    return ['created', 'submitted'].includes(action) && user?.type !== 'Bot' && /slu|\/s/i.test(body);
+    const mayAddressSluice = /slu|(^|[/／\\@!])\W*s/im.test(body);
+    return ['created', 'submitted'].includes(action) && user?.type !== 'Bot' && mayAddressSluice;
   }
   if (event !== 'pull_request' && event !== 'pull_request_target') return false;
   if (action === 'edited') return Boolean(changes?.base || changes?.title);

@@ -42,8 +42,7 @@ jobs:
     if: |
       !(github.event.comment || github.event.review) || github.event.sender.type != 'Bot' && (
         contains(github.event.comment.body || github.event.review.body, 'slu') ||
-        contains(github.event.comment.body || github.event.review.body, '/sul') ||
-        contains(github.event.comment.body || github.event.review.body, '/sli'))
+        startsWith(github.event.comment.body || github.event.review.body, '/s'))
     # On GitHub's own runners, Sluice installs its sandbox. A self-hosted runner must already have bubblewrap.
     runs-on: ubuntu-latest
     timeout-minutes: 90

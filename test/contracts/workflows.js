@@ -7,10 +7,17 @@ import { newFolder } from '../support/processes.ts';
 
 // The parser imports JSON in a way that only a bundler accepts.
 const outfile = join(newFolder(), 'parser.cjs');
-const contents = "export * from '@actions/workflow-parser'; export * from '@actions/workflow-parser/actions/index';";
+const contents = `export * from '@actions/workflow-parser'; export * from '@actions/workflow-parser/actions/index';
+  export * as expressions from '@actions/expressions';`;
 await build({ stdin: { contents, resolveDir: import.meta.dirname }, bundle: true, platform: 'node', outfile });
-const { convertActionTemplate, convertWorkflowTemplate, NoOperationTraceWriter, parseAction, parseWorkflow } =
-  createRequire(import.meta.url)(outfile);
+const {
+  convertActionTemplate,
+  convertWorkflowTemplate,
+  expressions,
+  NoOperationTraceWriter,
+  parseAction,
+  parseWorkflow,
+} = createRequire(import.meta.url)(outfile);
 
 const { inputs } = parse(readFileSync(new URL('../../action/action.yml', import.meta.url), 'utf8'));
 const messages = (context) => context.errors.getErrors().map(({ message }) => message);
@@ -32,4 +39,11 @@ export function actionErrors(name, content) {
   const { context, value } = parseAction({ name, content }, new NoOperationTraceWriter());
   if (value) convertActionTemplate(context, value);
   return messages(context);
+}
+
+/** Evaluates a job's `if` for an event's payload, with GitHub's own evaluator. */
+export function isJobStarted(condition, event) {
+  const { Evaluator, Lexer, Parser, data } = expressions;
+  const expression = new Parser(new Lexer(`!!(${condition})`).lex().tokens, ['github'], []).parse();
+  return new Evaluator(expression, JSON.parse(JSON.stringify({ github: { event } }), data.reviver)).evaluate().value;
 }

@@ -1,12 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { readmeWorkflow } from '../../scripts/readme-workflow.js';
 import { localRepo } from '../support/cli.ts';
 import { cleanEnv, newFolder } from '../support/processes.ts';
 import { requireProgram } from '../support/programs.ts';
 import { NODE_PROJECT } from '../support/samples.ts';
-import { actionErrors, workflowErrors } from './workflows.js';
+import { actionErrors, isJobStarted, workflowErrors } from './workflows.js';
 
 const at = (path) => new URL(`../../${path}`, import.meta.url);
 const read = (path) => readFileSync(at(path), 'utf8');
@@ -37,6 +38,24 @@ test.each([
 ])('a workflow is refused when "%s" becomes "%s"', async (right, wrong) => {
   const errors = await workflowErrors(TEMPLATE, read(TEMPLATE).replace(right, wrong));
   expect(errors.join()).toContain(/\w+/.exec(wrong)[0]);
+});
+
+test('the job has one name for all events, and starts when a pull request gets another base branch', () => {
+  const { on, jobs } = parse(read(TEMPLATE));
+  expect(Object.entries(jobs).map(([id, job]) => job.name ?? id)).toEqual(['sluice']);
+  expect(on.pull_request.types).toContain('edited');
+});
+
+test.each([
+  [{ action: 'labeled' }, 'Bot', true],
+  [{ comment: { body: 'LGTM /Sluice approve' } }, 'User', true],
+  [{ comment: { body: '/sulice approve' } }, 'User', true],
+  [{ review: { body: '/sluice approve' } }, 'User', true],
+  [{ review: { body: null } }, 'User', false],
+  [{ comment: { body: 'See lib/server.js' } }, 'User', false],
+  [{ comment: { body: 'Comment `/sluice approve`.' } }, 'Bot', false],
+])('the event %j from a %s starts the job: %s', (event, type, expected) => {
+  expect(isJobStarted(parse(read(TEMPLATE)).jobs.sluice.if, { ...event, sender: { type } })).toBe(expected);
 });
 
 test('actionlint accepts every workflow that the project uses, writes or documents', async ({ skip }) => {

@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { matchFindings } from '../../src/cli/commands/eval/scoring.ts';
 import { mergeDuplicateFindings } from '../../src/engine/findings/duplicates.ts';
 import { fingerprintsOf, formatFindingSources } from '../../src/engine/findings/finding.ts';
 import { bisect } from '../../src/nodes/shared/bisect.ts';
@@ -58,10 +57,4 @@ test('bisection finds one failing fix among eight in seven test runs, at any pos
     const { kept, faulty } = await bisect(fixes, check, () => runs >= 7);
     expect([kept, faulty]).toEqual([fixes.filter((fix) => fix !== bad), [{ item: bad, evidence: 'failed' }]]);
   }
-});
-
-test('a finding matches at most one label, and as many labels as possible are matched', () => {
-  const at = (line) => ({ path: 'a.js', line, endLine: line });
-  expect(matchFindings([at(5), at(1)], [at(3), at(8)]).matched).toBe(2);
-  expect(matchFindings([at(5), at(6)], [at(5), at(10)])).toEqual({ matched: 1, missed: [at(6)], unlabelled: [at(10)] });
 });

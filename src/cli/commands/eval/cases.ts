@@ -1,69 +1,61 @@
-// Reads the file of labelled pull requests for `sluice eval`. Its format is public, and the manual describes it.
+// The labelled pull requests that `sluice eval` scores, in a form that does not depend on the file's format.
 
-import { readFileSync } from 'node:fs';
-import { type Static, Type } from '@sinclair/typebox';
-import { parse } from 'yaml';
-import type { Finding } from '../../../engine/findings/finding.ts';
-import { messageOf, usageError } from '../../../errors.ts';
+import type { Static, TSchema } from '@sinclair/typebox';
+import { type SluiceError, usageError } from '../../../errors.ts';
 import { schemaErrors } from '../../../pipeline/schema/validate.ts';
-import { splitLines } from '../../../text/lines.ts';
-import { type LocalRepository, resolveLocalCommit } from '../../local/repository.ts';
 
-/** A range of lines in the head commit at which a finding is expected. */
-export type EvalLabel = Pick<Finding, 'path' | 'line' | 'endLine'>;
-
-/** One labelled pull request. `base` and `head` are commit ids. */
-export interface EvalCase {
-  name: string;
-  base: string;
-  head: string;
-  labels: EvalLabel[];
+/** A problem that a review should report. As in a finding, an empty `path` means no place, and `line` 0 means no line. */
+export interface EvalLabel {
+  path: string;
+  line: number;
+  endLine: number;
+  /** The lines are those of the merge base, and not of the head commit. */
+  onBase?: boolean;
+  /** What the problem is. */
+  note?: string;
 }
 
-const NO_OTHER_KEYS = { additionalProperties: false };
-const TEXT = Type.String({ minLength: 1 });
-const LINE = Type.Integer({ minimum: 1 });
-const LABEL = Type.Object(
-  { path: TEXT, line: LINE, end_line: Type.Optional(LINE), note: Type.Optional(Type.String()) },
-  NO_OTHER_KEYS,
-);
-const CASE = Type.Object(
-  { name: Type.Optional(TEXT), base: TEXT, head: TEXT, findings: Type.Array(LABEL) },
-  NO_OTHER_KEYS,
-);
-const FILE = Type.Object({ pull_requests: Type.Array(CASE, { minItems: 1 }) }, NO_OTHER_KEYS);
+/** A pull request on GitHub. */
+export interface PullAddress {
+  owner: string;
+  repo: string;
+  number: number;
+}
 
-/** Checks the whole file against the repository, so that a mistake in it is found before any model is paid for. */
-export async function readEvalCases(file: string, local: LocalRepository): Promise<EvalCase[]> {
-  const invalidFile = (problems: string[]): Error =>
-    usageError(problems.map((problem) => `${file}: ${problem}`).join('\n'));
-  let data: Static<typeof FILE>;
-  try {
-    data = parse(readFileSync(file, 'utf8'));
-  } catch (error) {
-    throw invalidFile([`it cannot be read as YAML or JSON. ${messageOf(error)}`]);
-  }
-  const problems = schemaErrors(data, FILE).map(({ path, message }) => `at ${path.join('.') || 'the top'}, ${message}`);
-  if (problems.length > 0) throw invalidFile(problems);
+/** The ids of the commits that a pull request compares. */
+export type CommitPair = { base: string; head: string };
 
-  const cases: EvalCase[] = [];
-  for (const entry of data.pull_requests) {
-    const name = entry.name ?? entry.head;
-    const base = await resolveLocalCommit(local, entry.base);
-    const head = await resolveLocalCommit(local, entry.head);
-    if (!base || !head) {
-      problems.push(`in ${name}, "${base ? entry.head : entry.base}" is not a commit here. Fetch it.`);
-      continue;
-    }
-    const labels = entry.findings.map(({ path, line, end_line: endLine = line }) => ({ path, line, endLine }));
-    for (const { path, line, endLine } of labels) {
-      const { exitCode, stdout } = await local.git.attempt(['cat-file', 'blob', `${head}:${path}`]);
-      if (exitCode !== 0) problems.push(`in ${name}, the head has no file ${path}.`);
-      else if (endLine < line || endLine > splitLines(stdout).length)
-        problems.push(`in ${name}, ${path} has no lines ${line} to ${endLine}.`);
-    }
-    cases.push({ name, base, head, labels });
-  }
-  if (problems.length > 0) throw invalidFile(problems);
-  return cases;
+/** One labelled pull request, as its file describes it. What the file leaves out is read from `pull`. */
+export type EvalCase = { name: string; labels: EvalLabel[]; title?: string; description?: string } & (
+  | { commits: CommitPair; pull?: undefined }
+  | { commits?: CommitPair; pull: PullAddress }
+);
+
+/** When a finding counts for a label. Each benchmark has its own rules, and its figures depend on them. */
+export interface MatchRules {
+  /** How many lines apart a finding and a label may be. */
+  lineTolerance: number;
+  /** A finding must be at the label's place even if a judge compares their meanings. */
+  judgeNeedsSamePlace: boolean;
+  /** If this is false, one finding may count for several labels. */
+  findingCountsOnce: boolean;
+}
+
+/** The content of one file, or of the files of one folder. */
+export interface EvalSet {
+  format: 'sluice' | 'aacr-bench' | 'martian';
+  rules: MatchRules;
+  cases: EvalCase[];
+}
+
+export function invalidFileError(file: string, problems: string[]): SluiceError {
+  return usageError(problems.map((problem) => `${file}: ${problem}`).join('\n'));
+}
+
+export function validateFile<Schema extends TSchema>(file: string, data: unknown, schema: Schema): Static<Schema> {
+  const problems = schemaErrors(data, schema).map(
+    ({ path, message }) => `at ${path.join('.') || 'the top'}, ${message}`,
+  );
+  if (problems.length > 0) throw invalidFileError(file, problems);
+  return data;
 }

@@ -1,91 +1,112 @@
-// `sluice eval` replays labelled pull requests and scores the pipeline's findings. It replays them in a temporary
-// repository, so that the user's refs and stored runs do not change.
+// `sluice eval` replays labelled pull requests and scores the pipeline's findings.
 
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { checkModel } from '../../../agent/providers.ts';
 import { findPipeline } from '../../../authoring/repository-config.ts';
-import { SluiceError, usageError } from '../../../errors.ts';
-import { CATALOGUE } from '../../../nodes/catalogue.ts';
-import { withoutNodes } from '../../../pipeline/graph.ts';
-import type { Pipeline } from '../../../pipeline/pipeline.ts';
-import { replyText } from '../../../report/terminal/replies.ts';
-import { SILENT_REPORTER } from '../../../runs/ports.ts';
+import { sum } from '../../../collections.ts';
+import { usageError } from '../../../errors.ts';
+import { parseModel } from '../../../pipeline/models.ts';
+import type { ModelChoice } from '../../../pipeline/plan/plan.ts';
 import { withJobFolder } from '../../../runs/process/job-folder.ts';
 import { abortOnSignals } from '../../../runs/process/signals.ts';
-import type { Environment } from '../../../workspace/git.ts';
 import { EXIT, type RepoOptions } from '../../command.ts';
-import { choosePipeline, openLocalCheckout } from '../../local/checkout.ts';
-import { readShallowFile } from '../../local/origin.ts';
-import { withLocalRuns } from '../../local/platform.ts';
-import { findRepository, type LocalRepository } from '../../local/repository.ts';
+import { choosePipeline, openFolder } from '../../local/checkout.ts';
+import { findRepository } from '../../local/repository.ts';
 import type { CliContext } from '../../terminal.ts';
-import { type EvalCase, readEvalCases } from './cases.ts';
-import type { EvalCaseScore } from './scoring.ts';
-import { caseScoreText, measureContextCoverage, scoreCase, totalScore, totalScoreText } from './scoring.ts';
+import type { EvalSet } from './cases.ts';
+import { prepareCases } from './prepare.ts';
+import { readEvalSet } from './read-files.ts';
+import { createReplayRepository, replay } from './replay.ts';
+import { withoutCommands, withoutGatesAndPushes, withRemainingBudget } from './replay-settings.ts';
+import { scoreRun } from './score-run.ts';
+import { caseScoreText, totalScoreText } from './score-text.ts';
+import { type EvalCaseScore, totalScore, unscoredCase } from './scoring.ts';
 
 interface EvalOptions extends RepoOptions {
   pipeline: string;
   model?: string;
+  judge?: string;
+  limit?: string;
+  maxCost?: string;
 }
 
-/** All replays share one state store, so the hourly budget limit applies to their total cost. */
-export async function evalCommand(file: string, options: EvalOptions, { env, terminal }: CliContext): Promise<number> {
-  const { local, config } = await openLocalCheckout(options.repo, env);
+export async function evalCommand(path: string, options: EvalOptions, context: CliContext): Promise<number> {
+  const { env, terminal } = context;
+  const { judge, limit, maxCostUsd } = parseOptions(options);
+  const { local, config } = await openFolder(options.repo, env);
   const pipeline = choosePipeline(config, options.pipeline, terminal);
   config.pipelines.set(pipeline, withoutGatesAndPushes(findPipeline(config, pipeline)));
-  const cases = await readEvalCases(file, local);
+  const set = await readEvalSet(path, () => findRepository(options.repo, env));
+  const chosen = set.cases.slice(0, limit);
+  assertLabelsCanMatch({ ...set, cases: chosen }, judge);
+  if (judge) await checkModel(judge, env, config.configuration.prices);
+
   const signal = abortOnSignals();
-  const runOptions = { env, terminal, signal, openReporter: () => SILENT_REPORTER, model: options.model };
-
-  function replay(repository: LocalRepository, evalCase: EvalCase): Promise<EvalCaseScore> {
-    const base = { given: evalCase.base };
-    return withLocalRuns({ local: repository, config }, { ...runOptions, base }, async (send, platform) => {
-      const coverage = await measureContextCoverage(platform, evalCase.labels);
-      const [reply] = await send({ type: 'run', pipeline, params: {}, dryRun: false });
-      if (!reply) throw new SluiceError('conflict', `The run on ${evalCase.name} was interrupted before it began.`);
-      if (reply.kind !== 'run') throw usageError(replyText(reply, terminal.paint));
-      return scoreCase(evalCase, reply.view.run, coverage);
-    });
-  }
-
+  const { cases, warnings } = await prepareCases(chosen, local, { ...context, signal });
+  const settings = set.format === 'sluice' ? config.configuration : withoutCommands(config.configuration);
+  const totalUsd = maxCostUsd ?? settings.cost_gates.per_hour_limits.max_cost_usd;
   const scores: EvalCaseScore[] = [];
+
   await withJobFolder(env.TMPDIR, async (folder) => {
-    const repository = await createReplayRepository(local, join(folder, 'replay'), env);
-    for (const [index, evalCase] of cases.entries()) {
+    const ready = cases.filter((evalCase) => 'head' in evalCase);
+    const repository = await createReplayRepository(join(folder, 'replay'), ready, env);
+
+    async function score(evalCase: (typeof cases)[number]): Promise<EvalCaseScore> {
+      if ('error' in evalCase) return unscoredCase(evalCase, evalCase.error);
+      const spent = {
+        runsUsd: sum(scores.map(({ cost_usd }) => cost_usd)),
+        judgeUsd: sum(scores.map(({ judge_cost_usd }) => judge_cost_usd)),
+      };
+      const configuration = withRemainingBudget(settings, spent, maxCostUsd);
+      const { run, coverage } = await replay(repository, evalCase, {
+        ...context,
+        signal,
+        config: { ...config, configuration },
+        pipeline,
+        model: options.model,
+        branch: `pull-${scores.length + 1}`,
+      });
+      const remainingUsd = totalUsd - spent.runsUsd - spent.judgeUsd - run.costUsd;
+      const judging = judge && { ...context, model: judge, configuration, signal, remainingUsd };
+      return scoreRun(evalCase, run, { coverage, rules: set.rules, judging });
+    }
+
+    for (const evalCase of cases) {
       if (signal.aborted) break;
-      // Each case gets its own branch, so that it does not reuse another case's review or share its budget limit.
-      const branch = `refs/heads/pull-${index + 1}`;
-      await repository.git.bytes(['update-ref', branch, evalCase.head]);
-      await repository.git.bytes(['symbolic-ref', 'HEAD', branch]);
-      const score = await replay(repository, evalCase);
-      terminal.print(caseScoreText(score));
-      scores.push(score);
+      const caseScore = await score(evalCase);
+      terminal.print(caseScoreText(caseScore));
+      scores.push(caseScore);
     }
   });
-  const total = totalScore(pipeline, scores);
+
+  const total = totalScore({ pipeline, set, judge, warnings }, scores);
   if (options.json) terminal.printJson(total);
   else terminal.print(`\n${totalScoreText(total)}`);
-  return scores.length === cases.length && scores.every(({ error }) => !error) ? EXIT.success : EXIT.failed;
+  return scores.length === chosen.length && scores.every(({ error }) => !error) ? EXIT.success : EXIT.failed;
 }
 
-/** Removes gates, because nobody is there to approve them, and nodes that push. */
-function withoutGatesAndPushes(pipeline: Pipeline): Pipeline {
-  const nodes = withoutNodes(pipeline.nodes, ({ type, config }) => {
-    const role = CATALOGUE.find(({ name }) => name === type)?.role(config);
-    return role === 'gate' || role === 'publish';
-  });
-  return { ...pipeline, nodes, dryRun: false };
+function parseOptions({ judge, limit, maxCost }: EvalOptions): {
+  judge?: ModelChoice;
+  limit?: number;
+  maxCostUsd?: number;
+} {
+  if (limit !== undefined && !/^[1-9]\d*$/.test(limit)) throw usageError('--limit must be a whole number, such as 5.');
+  if (maxCost !== undefined && !/^\d*\.?\d+$/.test(maxCost))
+    throw usageError('--max-cost must be an amount in USD, such as 25.');
+  return {
+    judge: judge === undefined ? undefined : parseModel(judge),
+    limit: limit === undefined ? undefined : Number(limit),
+    maxCostUsd: maxCost === undefined ? undefined : Number(maxCost),
+  };
 }
 
-/** Creates a repository at `root` that has no remote and reads its objects from `local`. */
-async function createReplayRepository(
-  local: LocalRepository,
-  root: string,
-  env: Environment,
-): Promise<LocalRepository> {
-  await local.git.bytes(['init', '--quiet', '--template=', `--object-format=${local.objectFormat}`, root]);
-  writeFileSync(join(root, '.git/objects/info/alternates'), `${join(local.gitFolder, 'objects')}\n`);
-  const shallow = readShallowFile(local);
-  if (shallow) writeFileSync(join(root, '.git/shallow'), shallow);
-  return findRepository(root, env);
+/** A label that nothing could match would lower the score for a reason that has nothing to do with the review. */
+function assertLabelsCanMatch({ cases }: EvalSet, judge: ModelChoice | undefined): void {
+  const found = cases.find(({ labels }) => labels.some(({ path, note }) => !(judge ? note?.trim() : path)));
+  if (!found) return;
+  throw usageError(
+    judge
+      ? `A label of ${found.name} has no note, so the judge cannot tell what it means. Add a note to every label.`
+      : `A label of ${found.name} has no place, so it can be matched only by meaning. Name a model with --judge.`,
+  );
 }

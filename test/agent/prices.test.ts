@@ -63,3 +63,28 @@ test('the worst case uses the highest input price, and long-context prices if th
   expect(worstCaseCostUsd(rates, { input: 100_000, output: 1000 })).toBeCloseTo(0.013, 9);
   expect(worstCaseCostUsd(rates, { input: 200_000, output: 1000 })).toBeCloseTo(0.1275, 9);
 });
+
+test.each([
+  ['bedrock/global.anthropic.claude-sonnet-4-6', 3],
+  ['bedrock/us.anthropic.claude-haiku-4-5-20251001-v1:0', 1.1],
+  ['bedrock/arn:aws:bedrock:us-east-1:123456789012:inference-profile/us.anthropic.claude-sonnet-5-5', 2.2],
+  ['bedrock/arn:aws:bedrock:us-east-1:123456789012:application-inference-profile/a1b2c3', undefined],
+  ['bedrock/us.amazon.nova-pro-v1:0', 0.8],
+  ['bedrock/us.amazon.nova-pro-v9:0', undefined],
+  ['bedrock/us.anthropic.claude-sonnet-4-6-9', undefined],
+  ['vertex/claude-haiku-4-5@20251001', 1],
+  ['vertex/gemini-3.1-pro-preview', 2],
+  ['azure/gpt-4.1', 2],
+  ['azure/gpt-4.1-reviews', undefined],
+  ['openrouter/openai/gpt-6.2-sol', 2],
+  ['openrouter/qwen/qwen3-coder', 0.22],
+  ['openrouter/openrouter/auto', undefined],
+  ['ollama/qwen3:8b', 0],
+])('the built-in input price of %s is %s', async (name, input) => {
+  expect((await findTokenRates(parseModel(name), {}))?.input).toBe(input);
+});
+
+test('a configured price applies to Ollama too', async () => {
+  const rates = await findTokenRates(parseModel('ollama/qwen3'), { 'ollama/qwen3': { input: 1, output: 2 } });
+  expect(rates).toMatchObject({ input: 1, output: 2 });
+});

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { findTokenRates, usageCostUsd, worstCaseCostUsd } from '../../src/agent/prices.ts';
+import { parseModel } from '../../src/pipeline/models.ts';
 
 function ratesOf(name, prices = {}) {
-  const [provider, id] = name.split('/');
-  return findTokenRates({ provider, id }, prices);
+  return findTokenRates(parseModel(name), prices);
 }
 
 test.each([
@@ -81,10 +81,10 @@ test.each([
   ['openrouter/openrouter/auto', undefined],
   ['ollama/qwen3:8b', 0],
 ])('the built-in input price of %s is %s', async (name, input) => {
-  expect((await findTokenRates(parseModel(name), {}))?.input).toBe(input);
+  expect((await ratesOf(name))?.input).toBe(input);
 });
 
 test('a configured price applies to Ollama too', async () => {
-  const rates = await findTokenRates(parseModel('ollama/qwen3'), { 'ollama/qwen3': { input: 1, output: 2 } });
+  const rates = await ratesOf('ollama/qwen3', { 'ollama/qwen3': { input: 1, output: 2 } });
   expect(rates).toMatchObject({ input: 1, output: 2 });
 });

@@ -62,7 +62,11 @@ test.each([
 test.each([
   ['bedrock', AWS, 'https://bedrock-runtime.us-east-1.amazonaws.com'],
   ['bedrock', { ...AWS, AWS_ENDPOINT_URL: `${LOCAL}/a`, AWS_ENDPOINT_URL_BEDROCK_RUNTIME: LOCAL }, LOCAL],
-  ['vertex', { GOOGLE_CLOUD_PROJECT: 'shop' }, `https://aiplatform.googleapis.com${VERTEX_PATH}/global/publishers/google`],
+  [
+    'vertex',
+    { GOOGLE_CLOUD_PROJECT: 'shop' },
+    `https://aiplatform.googleapis.com${VERTEX_PATH}/global/publishers/google`,
+  ],
   [
     'vertex',
     { GOOGLE_VERTEX_PROJECT: 'shop', GOOGLE_VERTEX_LOCATION: 'us-east5' },
@@ -103,15 +107,19 @@ test.each([
 
 test('Bedrock keeps the tool results when tools are turned off', async () => {
   const call = { toolCallId: 'a', toolName: 'read' };
-  const { body } = await firstRequest('bedrock', { ...AWS, AWS_ENDPOINT_URL: LOCAL }, {
-    prompt: [
-      QUESTION,
-      { role: 'assistant', content: [{ type: 'tool-call', ...call, input: {} }] },
-      { role: 'tool', content: [{ type: 'tool-result', ...call, output: { type: 'text', value: 'the file' } }] },
-    ],
-    tools: [{ type: 'function', name: 'read', inputSchema: { type: 'object' } }],
-    toolChoice: { type: 'none' },
-  });
+  const { body } = await firstRequest(
+    'bedrock',
+    { ...AWS, AWS_ENDPOINT_URL: LOCAL },
+    {
+      prompt: [
+        QUESTION,
+        { role: 'assistant', content: [{ type: 'tool-call', ...call, input: {} }] },
+        { role: 'tool', content: [{ type: 'tool-result', ...call, output: { type: 'text', value: 'the file' } }] },
+      ],
+      tools: [{ type: 'function', name: 'read', inputSchema: { type: 'object' } }],
+      toolChoice: { type: 'none' },
+    },
+  );
   expect(body).toContain('the file');
 });
 

@@ -44,7 +44,13 @@ test('scores a pipeline against the labels, and leaves the repository unchanged'
   const { code, json } = await local.sluice(args, { env: models.env });
 
   expect(code).toBe(0);
-  expect(json).toMatchObject({ precision: 2 / 3, recall: 2 / 4, f1: 4 / 7, models: [MODEL] });
+  expect(json).toMatchObject({
+    precision: 2 / 3,
+    recall: 2 / 4,
+    f1: 4 / 7,
+    models: [MODEL],
+    matching: 'location only',
+  });
   expect(json.pull_requests[0]).toMatchObject({ missed: [at('src/old.js', 1)], unlabelled: [at('src/a.js', 12)] });
   expect(json.tokens.input + json.tokens.output).toBe(tokensOf(models.calls));
   expect(json.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
@@ -56,6 +62,7 @@ test('without a model, reports how much of the labelled code would be sent, and 
   const { code, stdout } = await local.sluice(['eval', HISTORY], { env: models.env });
   expect(code).toBe(0);
   expect(stdout).toMatch(/Context +75\.0% of labelled lines \(3 of 4\), in about [1-9]\d+ tokens/);
+  expect(stdout).toMatch(/F1 +[\d.]+%, location only/);
   expect(stdout).toContain('outside the context: src/old.js:1');
   expect(models.calls).toHaveLength(calls);
 });

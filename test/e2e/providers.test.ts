@@ -73,7 +73,8 @@ beforeEach(() => {
   models.answer(readThenReport);
 });
 
-const signedBy = (id) => expect.stringMatching(new RegExp(`^AWS4-HMAC-SHA256 Credential=${id}/\\d+/eu-west-1/bedrock/`));
+const signedBy = (id) =>
+  expect.stringMatching(new RegExp(`^AWS4-HMAC-SHA256 Credential=${id}/\\d+/eu-west-1/bedrock/`));
 const googleBearer = { authorization: `Bearer ${ISSUED.googleToken}` };
 
 test.each([
@@ -159,7 +160,9 @@ test.each([
 });
 
 test("retries an exception in Bedrock's event stream", async () => {
-  const failures = [{ status: 200, type: BEDROCK.contentType, body: bedrockException('throttlingException', 'Too many tokens') }];
+  const failures = [
+    { status: 200, type: BEDROCK.contentType, body: bedrockException('throttlingException', 'Too many tokens') },
+  ];
   clouds.intercept = () => failures.shift();
   const { code, json: result, stderr } = await run(CLAUDE_ON_BEDROCK, AWS_KEY);
   expect(code, stderr).toBe(0);

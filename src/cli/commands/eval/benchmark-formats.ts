@@ -2,7 +2,7 @@
 
 import { basename } from 'node:path';
 import { Type } from '@sinclair/typebox';
-import { type PullAddress, type EvalSet, invalidFileError, validateFile } from './cases.ts';
+import { type EvalSet, invalidFileError, type PullAddress, validateFile } from './cases.ts';
 
 const PULL_URL = /^https?:\/\/[^/]+\/([\w-]+)\/([\w.-]+)\/pull\/(\d+)\/?$/;
 const PULL = Type.String({ pattern: PULL_URL.source });

@@ -62,10 +62,7 @@ export function openDownloads(env: Environment): Downloads {
     return details;
   }
 
-  async function fetchCommits(
-    { owner, repo }: PullAddress,
-    { base, head }: CommitPair,
-  ): Promise<string> {
+  async function fetchCommits({ owner, repo }: PullAddress, { base, head }: CommitPair): Promise<string> {
     const refs = `refs/eval/${base}-${head}`;
     const saved = await git.attempt(['rev-parse', '--verify', '--quiet', `${refs}/merge-base`]);
     if (saved.exitCode === 0) return saved.stdout.toString().trim();

@@ -14,7 +14,7 @@ export type ReadyCase = EvalCase & {
   mergeBase: string;
   /** The git folder that has the commits. */
   gitFolder: string;
-}
+};
 
 export interface PreparedCases {
   cases: (ReadyCase | (EvalCase & { error: string }))[];

@@ -1,13 +1,29 @@
-// Reads the SDK's result for one request: its text, tool calls and usage, and any reason not to use it.
+// A model's reply to one request: its text and tool calls, and any reason not to use it.
 
-import { tryOr } from '../collections.ts';
 import type { TokenUsage } from '../engine/spend.ts';
 import type { Redactor } from '../text/redact.ts';
 import { quoteExcerpt } from './excerpts.ts';
-import type { SdkAssistantMessage, SdkResult, SdkToolCall } from './sdk.ts';
+import {
+  containsRefusal,
+  parseJsonObject,
+  type RawEvent,
+  type ReasoningDetail,
+  reasoningDetailsIn,
+  stopDetailsIn,
+} from './raw-reply.ts';
+import type { SdkAssistantMessage, SdkReplyPart, SdkResult, SdkToolCall } from './sdk.ts';
 
-export const TOKEN_LIMIT_PROBLEM =
-  'was cut off at its token limit, so its reply was not used. Raise max_tokens, or ask for less.';
+/** It is plain JSON, so that it can be stored. */
+export interface ModelReply {
+  content: SdkReplyPart[];
+  finishReason: SdkResult['finishReason'];
+  usage?: TokenUsage;
+  /** The settings that the SDK left out, because it knows that the model rejects them. */
+  unsupported: string[];
+  /** The provider's explanation of why the model stopped. */
+  stopDetails?: string;
+  reasoningDetails?: ReasoningDetail[];
+}
 
 /** The finish reasons with which OpenAI-compatible servers report that the model finished normally. */
 const NATURAL_STOP = /^(?:stop|eos|eos_token|end|end_turn|stop_sequence)$/i;
@@ -20,44 +36,43 @@ const REFUSAL_PHRASE =
  */
 const REFUSAL_LIMITS = { length: 600, opening: 120 };
 
-/** The parts of OpenAI's two reply formats that the SDK does not pass on in full. */
-interface RawBody {
-  output?: { content?: { type?: string }[] }[];
-  choices?: { message?: { refusal?: string | null } }[];
-  usage?: { prompt_tokens_details?: { cache_write_tokens?: number } };
-}
-
-/** Returns undefined if the provider reported no usage, or impossible numbers. */
-export function reportedUsage(reply: SdkResult): TokenUsage | undefined {
-  const { inputTokens, outputTokens } = reply.usage;
-  if (!inputTokens.total || outputTokens.total === undefined) return undefined;
-  const cacheRead = inputTokens.cacheRead ?? 0;
-  const cacheWrite = inputTokens.cacheWrite ?? rawBodyOf(reply).usage?.prompt_tokens_details?.cache_write_tokens ?? 0;
-  const input = inputTokens.total - cacheRead - cacheWrite;
-  const usage = { input, output: outputTokens.total, cacheRead, cacheWrite };
-  return Object.values(usage).every((tokens) => Number.isFinite(tokens) && tokens >= 0) ? usage : undefined;
+export function toModelReply(
+  { content, finishReason, warnings }: Pick<SdkResult, 'content' | 'finishReason' | 'warnings'>,
+  events: RawEvent[],
+  usage: TokenUsage | undefined,
+): ModelReply {
+  return {
+    content: content.filter((part) => part.type === 'text' || part.type === 'reasoning' || part.type === 'tool-call'),
+    finishReason: containsRefusal(events) ? { ...finishReason, unified: 'content-filter' } : finishReason,
+    usage,
+    unsupported: warnings.flatMap((warning) => (warning.type === 'unsupported' ? [warning.feature] : [])),
+    stopDetails: stopDetailsIn(events),
+    reasoningDetails: reasoningDetailsIn(events),
+  };
 }
 
 /** Returns the reply's text without the `<think>` block that some open-weights models put at its start. */
-export function replyTextOf({ content }: SdkResult): string {
+export function replyTextOf({ content }: ModelReply): string {
   const text = content.map((part) => (part.type === 'text' ? part.text : '')).join('');
   return text.replace(/^\s*<think>[\s\S]*?(?:<\/think>|$)/, '').trim();
 }
 
-export function toolCallsOf({ content }: SdkResult): SdkToolCall[] {
+export function toolCallsOf({ content }: ModelReply): SdkToolCall[] {
   return content.filter((part) => part.type === 'tool-call');
 }
 
-/** Returns why the reply must not be used, if there is a reason. The text completes "The model NAME …". */
-export function findReplyProblem(reply: SdkResult, maxTokens: number, redact: Redactor['redact']): string | undefined {
+/** `outputTokens` is the token limit that the request had. */
+export function isCutOff({ finishReason: { unified }, usage }: ModelReply, outputTokens: number): boolean {
+  return unified === 'length' || (unified === 'other' && (usage?.output ?? 0) >= outputTokens);
+}
+
+/** Returns why a reply that was not cut off must not be used. The text completes "The model NAME …". */
+export function findReplyProblem(reply: ModelReply, redact: Redactor['redact']): string | undefined {
   const { unified, raw } = reply.finishReason;
   const text = replyTextOf(reply);
-  const atLimit = (reply.usage.outputTokens.total ?? 0) >= maxTokens;
-  if (unified === 'length' || (unified === 'other' && atLimit)) return TOKEN_LIMIT_PROBLEM;
-  if (unified === 'content-filter' || containsRefusal(rawBodyOf(reply)))
-    return refusalProblem(redact(text || raw || 'refusal'));
-  if (unified === 'error' || raw === 'pause_turn' || (unified === 'other' && raw && !NATURAL_STOP.test(raw))) {
-    return `stopped before it had finished (${quoteExcerpt(raw ?? 'error')}). Try again, or name another model.`;
+  if (unified === 'content-filter') return refusalProblem(redact(reply.stopDetails || text || raw || 'refusal'));
+  if (raw === 'pause_turn' || (unified === 'other' && raw && !NATURAL_STOP.test(raw))) {
+    return `stopped before it had finished (${quoteExcerpt(raw)}). Try again, or name another model.`;
   }
   if (text === '' && toolCallsOf(reply).length === 0) {
     return 'gave no answer: its reply was empty, or contained only reasoning. Try again, or name another model.';
@@ -66,7 +81,7 @@ export function findReplyProblem(reply: SdkResult, maxTokens: number, redact: Re
 }
 
 export function refusalProblem(text: string): string {
-  return `refused to answer: ${quoteExcerpt(text)}. Reword the node's instructions, or name another model.`;
+  return `refused to answer: ${quoteExcerpt(text, 400)}. Reword the node's instructions, or name another model.`;
 }
 
 /** Detects a refusal in a reply that the provider did not mark as refused. */
@@ -79,7 +94,7 @@ export function looksLikeRefusal(text: string): boolean {
 /**
  * Converts a reply to a message for the history. Reasoning is sent back unchanged, with the signatures in its metadata.
  */
-export function toAssistantMessage({ content }: SdkResult): SdkAssistantMessage {
+export function toAssistantMessage({ content, reasoningDetails }: ModelReply): SdkAssistantMessage {
   const parts = content.flatMap((part): SdkAssistantMessage['content'] => {
     const providerOptions = part.providerMetadata;
     if (part.type === 'reasoning' || (part.type === 'text' && part.text.trim() !== '')) {
@@ -87,23 +102,16 @@ export function toAssistantMessage({ content }: SdkResult): SdkAssistantMessage 
     }
     if (part.type !== 'tool-call') return [];
     const { toolCallId, toolName } = part;
-    return [{ type: 'tool-call', toolCallId, toolName, input: parseToolInput(part) ?? {}, providerOptions }];
+    // The SDK's OpenAI-compatible client stores Gemini's signature under its own name, but looks for it under `google`.
+    const google = Object.values(providerOptions ?? {}).find(({ thoughtSignature }) => thoughtSignature);
+    const options = google ? { google, ...providerOptions } : providerOptions;
+    return [{ type: 'tool-call', toolCallId, toolName, input: parseToolInput(part) ?? {}, providerOptions: options }];
   });
-  return { role: 'assistant', content: parts };
+  const providerOptions = reasoningDetails && { openaiCompatible: { reasoning_details: reasoningDetails } };
+  return { role: 'assistant', content: parts, providerOptions };
 }
 
 /** Returns undefined if the call's arguments are not a JSON object. */
 export function parseToolInput(call: SdkToolCall): object | undefined {
-  const input: unknown = tryOr(() => JSON.parse(call.input.trim() || '{}'), undefined);
-  return typeof input === 'object' && input !== null && !Array.isArray(input) ? input : undefined;
-}
-
-function rawBodyOf(reply: SdkResult): RawBody {
-  return reply.response?.body ?? {};
-}
-
-/** Reads the raw body, because the SDK reports a refusal that comes with tool calls as an ordinary tool call. */
-function containsRefusal({ output, choices }: RawBody): boolean {
-  const inOutput = output?.some((item) => item.content?.some((part) => part.type === 'refusal'));
-  return Boolean(inOutput || choices?.[0]?.message?.refusal);
+  return parseJsonObject(call.input.trim() || '{}');
 }

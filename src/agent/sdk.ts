@@ -10,3 +10,5 @@ export type SdkMessage = SdkCallOptions['prompt'][number];
 export type SdkAssistantMessage = Extract<SdkMessage, { role: 'assistant' }>;
 export type SdkToolMessage = Extract<SdkMessage, { role: 'tool' }>;
 export type SdkToolCall = Extract<SdkResult['content'][number], { type: 'tool-call' }>;
+export type SdkStreamResult = Awaited<ReturnType<SdkModel['doStream']>>;
+export type SdkReplyPart = Extract<SdkResult['content'][number], { type: 'text' | 'reasoning' | 'tool-call' }>;

@@ -14,24 +14,32 @@ import { wrapUntrusted } from './untrusted.ts';
 const MAX_CALLS_PER_STEP = 16;
 /** The limit in characters for all results of one step, so that one step cannot fill the model's context window. */
 const MAX_STEP_SIZE = 4 * TOOL_RESULT_LIMITS.total;
+/** Even in a full context window, a result may be long enough to say whether the call worked. */
+const MIN_RESULT_SIZE = 200;
 
-/** Runs the calls in order, because an edit may depend on the previous one. Every call gets a result. */
+/**
+ * Runs the calls in order, because an edit may depend on the previous one. Every call gets a result. `freeSize` is the
+ * room that the context window has for all the results.
+ */
 export async function runToolCalls(
   access: ModelAccess,
   tools: ModelTool[],
   calls: SdkToolCall[],
+  freeSize: number,
 ): Promise<SdkToolMessage> {
+  const maxSize = Math.min(MAX_STEP_SIZE, Math.max(freeSize, MIN_RESULT_SIZE));
   const content: SdkToolMessage['content'] = [];
   let size = 0;
   for (const call of calls) {
     access.signal.throwIfAborted();
     const { toolCallId, toolName } = call;
     const { failed, text } =
-      content.length < MAX_CALLS_PER_STEP && size < MAX_STEP_SIZE
+      content.length < MAX_CALLS_PER_STEP && size < maxSize
         ? await runToolCall(access, tools, call)
         : { failed: true, text: 'Not run: that is too much for one step. Call it again in the next.' };
     const label = `${failed ? 'error from' : 'result of'} ${toolName}`;
-    const value = wrapUntrusted(label, truncateResult(await redactToolResult(access, text)));
+    const room = Math.min(TOOL_RESULT_LIMITS.total, Math.max(freeSize - size, MIN_RESULT_SIZE));
+    const value = wrapUntrusted(label, truncateResult(await redactToolResult(access, text), room));
     size += value.length;
 
     debug('model', 'Handled a tool call', { node: access.nodeId, tool: toolName, failed });
@@ -74,8 +82,8 @@ function invokeTool(tools: ModelTool[], call: SdkToolCall): Promise<string> {
   return tool.run(input);
 }
 
-function truncateResult(text: string): string {
-  const { line: maxLine, total } = TOOL_RESULT_LIMITS;
+function truncateResult(text: string, total: number): string {
+  const maxLine = TOOL_RESULT_LIMITS.line;
   const shortened = text
     .split('\n')
     .map((line) => (line.length > maxLine ? `${takeWholeCharacters(line, maxLine)} [line cut]` : line))

@@ -1,194 +1,150 @@
-// Sends one HTTP request to a model through the AI SDK. If the request fails, this classifies the failure, words an
-// error message, and decides whether to retry.
+// Sends one request to a model through the AI SDK, and classifies what comes back. The whole response is read before
+// the SDK parses it, so that a server may answer a request for a stream with plain JSON.
 
-import { tryOr } from '../collections.ts';
-import { type ErrorKind, messageOf } from '../errors.ts';
-import type { Redactor } from '../text/redact.ts';
-import { quoteExcerpt } from './excerpts.ts';
-import { createSdkModel, type ModelEndpoint } from './providers.ts';
-import { TOKEN_LIMIT_PROBLEM } from './reply.ts';
-import type { SdkCallOptions, SdkResult } from './sdk.ts';
+import { messageOf } from '../errors.ts';
+import { proxyFor } from '../proxy.ts';
+import { type Adaptations, adaptChatBody, isChatUrl } from './adaptations.ts';
+import { fetchWholeResponse, type HttpOptions, type HttpResponse, type NetworkFailure } from './http.ts';
+import type { ModelEndpoint } from './providers.ts';
+import { errorIn, parseJsonObject, parseRawEvents, rawUsageIn, statusOfError } from './raw-reply.ts';
+import { type ModelReply, toModelReply } from './reply.ts';
+import type { ModelRequestFailure } from './request-failure.ts';
+import type { SdkCallOptions, SdkModel } from './sdk.ts';
+import { type JoinedReply, joinStream } from './stream.ts';
+import { NO_USAGE, type ReportedCost, reportedCost } from './usage.ts';
 
-/** Node's `fetch` stops waiting for a silent server after this long, so a longer limit would have no effect. */
-const MODEL_TIMEOUT_MS = 300_000;
+/** A reply or a failure, with what the server says that it cost. */
+export type ModelRequestResult = ({ type: 'reply'; reply: ModelReply } | ModelRequestFailure) & ReportedCost;
 
-/** How a request failed. The type depends on what happened on the network, not on the SDK's error message. */
-type ModelRequestFailure =
-  | HttpFailure
-  /** Nothing reached the provider, so nothing was billed. */
-  | { type: 'not_sent' | 'unreachable'; cause: unknown }
-  /** The provider may have billed the request. `unfinished` is a reply that needs another request to continue. */
-  | { type: 'connection_lost' | 'timeout' | 'unreadable' | 'unfinished'; cause?: unknown };
+/** Finish reasons that mean a fault which another attempt usually does not have. */
+const FAULTY_FINISH = /^error$|malformed|unexpected_tool_call|insufficient_system_resource/i;
+const END_OF_STREAM = /^data: ?\[DONE\]|"(?:response\.(?:completed|incomplete)|message_stop)"|"done": ?true/m;
+const FREE: ReportedCost = { usage: NO_USAGE };
 
-/** A response whose status is not 2xx. */
-type HttpFailure = { type: 'http_error'; status: number; headers: Headers; body: string; cause?: undefined };
-
-export type ModelRequestResult = { type: 'reply'; reply: SdkResult } | ModelRequestFailure;
-
-const NEVER_CONNECTED =
-  /^(?:ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT|ERR_SSL_WRONG_VERSION_NUMBER)$|CERT|^UNABLE_TO_/;
-
-/** Makes at most one HTTP request, and never throws. */
+/** Makes at most one HTTP request to the model, and never throws. */
 export async function sendModelRequest(
   endpoint: ModelEndpoint,
   options: SdkCallOptions,
-  signal: AbortSignal,
+  { adaptations, ...http }: HttpOptions & { adaptations: Adaptations },
 ): Promise<ModelRequestResult> {
-  const timeout = new AbortController();
-  const timer = setTimeout(() => timeout.abort(), MODEL_TIMEOUT_MS);
-  const abortSignal = AbortSignal.any([signal, timeout.signal]);
-  let sent = false;
-  let failure: ModelRequestFailure | undefined;
+  const wantsStream = !adaptations.has('no_streaming');
+  let url = '';
+  let received: HttpResponse | NetworkFailure | undefined;
+  /** The response that the SDK gets from its next request. */
+  let stored: Response | undefined;
 
-  const fetchOnce: typeof fetch = async (url, init) => {
-    signal.throwIfAborted();
-    // Google's client continues a long reply with more requests, for which no budget was reserved.
-    if (sent) failure = { type: 'unfinished' };
-    else {
-      sent = true;
-      const result = await fetchWithoutRedirects(url, init);
-      if (result instanceof Response) return result;
-      failure = result;
+  // Google's client continues a long reply with more requests, for which no budget was reserved. They are refused.
+  const fetchOnce: typeof fetch = async (input, init) => {
+    if (!received) {
+      http.signal.throwIfAborted();
+      url = input instanceof Request ? input.url : `${input}`;
+      // This throws if a proxy variable is invalid, which must not count as a network fault.
+      proxyFor(url, process.env);
+      const isChat = isChatUrl(url) && typeof init?.body === 'string';
+      const sent = isChat ? { ...init, body: adaptChatBody(`${init.body}`, adaptations) } : init;
+      received = await fetchWholeResponse(input, sent, http);
+      if (isSuccess(received) && isStream(received) === wantsStream) stored = toResponse(received);
     }
-    throw new Error('The request failed.');
+    const response = stored;
+    stored = undefined;
+    if (!response) throw new Error('The request failed.');
+    return response;
   };
 
+  let parsed: JoinedReply;
   try {
-    const model = await createSdkModel(endpoint, fetchOnce);
-    return { type: 'reply', reply: await model.doGenerate({ ...options, abortSignal }) };
+    const model = await endpoint.createModel(fetchOnce);
+    parsed = await parseWithSdk(model, options, wantsStream).catch((error: unknown) => {
+      // The server answered in the other form than it was asked for, so the SDK's other parser reads the response.
+      if (!isSuccess(received) || isStream(received) === wantsStream) throw error;
+      stored = toResponse(received);
+      return parseWithSdk(model, options, isStream(received));
+    });
   } catch (cause) {
-    if (failure?.type === 'connection_lost' && timeout.signal.aborted) return { type: 'timeout', cause };
-    return failure ?? { type: sent ? 'unreadable' : 'not_sent', cause };
-  } finally {
-    clearTimeout(timer);
+    if (!received) return { type: 'not_sent', cause, ...FREE };
+    parsed = { content: [], warnings: [], errors: [cause] };
   }
+
+  if (!received) return { type: 'not_sent', cause: parsed.errors[0], ...FREE };
+  if (received.type === 'response') return classifyResponse(received, parsed, url);
+  return received.type === 'unreachable' ? { ...received, ...FREE } : received;
 }
 
-/** Returns the message of the innermost cause, which is the most specific. */
-function rootCauseMessage(error: unknown): string {
-  const root = causeChain(error).at(-1);
-  return root?.message || root?.code || messageOf(error);
+async function parseWithSdk(model: SdkModel, options: SdkCallOptions, asStream: boolean): Promise<JoinedReply> {
+  return asStream ? joinStream(await model.doStream(options)) : { ...(await model.doGenerate(options)), errors: [] };
 }
 
-async function fetchWithoutRedirects(
-  url: string | URL | Request,
-  init?: RequestInit,
-): Promise<Response | ModelRequestFailure> {
-  try {
-    // Following a redirect would send the API key and the code to an address that nobody configured.
-    const response = await fetch(url, { ...init, redirect: 'manual' });
-    const { ok, status, headers } = response;
-    if (!ok) return { type: 'http_error', status, headers, body: await response.text().catch(() => '') };
-    return new Response(await response.arrayBuffer(), { headers });
-  } catch (cause) {
-    const causes = causeChain(cause);
-    if (causes.some(neverConnected)) return { type: 'unreachable', cause };
-    const timedOut = causes.some(({ code }) => code === 'UND_ERR_HEADERS_TIMEOUT');
-    return { type: timedOut ? 'timeout' : 'connection_lost', cause };
+function isSuccess(received: HttpResponse | NetworkFailure | undefined): received is HttpResponse {
+  return received?.type === 'response' && received.status < 300;
+}
+
+/** Some servers send the wrong content type, so the body decides where it can. */
+function isStream({ headers, bytes }: HttpResponse): boolean {
+  const type = headers.get('content-type') ?? '';
+  if (/ndjson|amazon\.eventstream/.test(type)) return true;
+  const text = bytes.toString().trim();
+  if (parseJsonObject(text)) return false;
+  return type.includes('event-stream') || parseRawEvents(text).length > 0;
+}
+
+function toResponse({ headers, bytes }: HttpResponse): Response {
+  // The SDK ignores a last event that has no empty line after it.
+  const isUnterminated = /(?:^|\n)data:.*\n?$/.test(bytes.toString());
+  return new Response(isUnterminated ? `${bytes}\n\n` : bytes, { headers: [...headers] });
+}
+
+function classifyResponse(response: HttpResponse, parsed: JoinedReply, url: string): ModelRequestResult {
+  const { status, headers } = response;
+  const body = response.bytes.toString();
+  const events = parseRawEvents(body);
+  const cost = reportedCost(rawUsageIn(events), headers, parsed.usage);
+  if (status >= 300)
+    return { type: 'server_error', status, headers, body, url, ...cost, usage: cost.usage ?? NO_USAGE };
+
+  const errorAt = events.findIndex(errorIn);
+  const error = events.map(errorIn)[errorAt];
+  if (error) {
+    // Numbers from before the error leave out what was generated after them. An error with no output is not billed.
+    const isCostFinal = Object.keys(rawUsageIn(events.slice(errorAt))).length > 0;
+    const known = parsed.content.length === 0 ? { ...cost, usage: cost.usage ?? NO_USAGE } : isCostFinal && cost;
+    return {
+      type: 'server_error',
+      status: statusOfError(error),
+      headers,
+      body: JSON.stringify({ error }),
+      url,
+      ...known,
+    };
   }
+
+  const finishReason = finishReasonOf(parsed, response);
+  if (!finishReason) return describeUnfinished(parsed, response);
+  const { unified, raw = unified } = finishReason;
+  if (unified === 'error' || FAULTY_FINISH.test(raw)) return { type: 'incomplete', reason: raw, ...cost };
+  return { type: 'reply', reply: toModelReply({ ...parsed, finishReason }, events, cost.usage), ...cost };
 }
 
-function neverConnected({ code = '', syscall, message }: NodeJS.ErrnoException): boolean {
-  // `fetch` refuses some ports outright, with no code.
-  return syscall === 'connect' || syscall === 'getaddrinfo' || NEVER_CONNECTED.test(code) || message === 'bad port';
+/** Returns undefined if the reply did not end properly, or if the SDK could not read a part of it. */
+function finishReasonOf({ finishReason, errors }: JoinedReply, response: HttpResponse): JoinedReply['finishReason'] {
+  const body = response.bytes.toString();
+  if (/"finishReason": ?"CONTINUATION"/.test(body)) return { unified: 'length', raw: 'CONTINUATION' };
+  if (finishReason?.raw || !isStream(response)) return errors.length === 0 ? finishReason : undefined;
+  // Some servers mark the end of a stream, but give no finish reason.
+  const hasOtherError = errors.some((error) => !messageOf(error).includes('without a finish reason'));
+  if (hasOtherError || !END_OF_STREAM.test(body)) return undefined;
+  return errors.length === 0 ? finishReason : { unified: 'other', raw: undefined };
 }
 
-function causeChain(error: unknown): NodeJS.ErrnoException[] {
-  if (!(error instanceof Error)) return [];
-  return [error, ...causeChain(error instanceof AggregateError ? error.errors[0] : error.cause)];
-}
-
-interface FailureDiagnosis {
-  kind: ErrorKind;
-  /** Completes a sentence that starts with the model's name. */
-  problem: string;
-  /** Set if another attempt could succeed. `afterMs` is the wait that the provider asked for, if any. */
-  retry?: { afterMs?: number };
-}
-
-const MAX_WAIT_MS = 60_000;
-const RETRYABLE_STATUSES = new Set([408, 500, 502, 503, 504, 529]);
-const QUOTA_ERROR_CODE = /insufficient_quota|billing_hard_limit|spend_limit|PerDay/;
-/** Google also uses these words for a per-minute limit, but then it asks for a wait. */
-const QUOTA_ERROR_TEXT = /exceeded your current quota|spend(?:ing)? (?:limit|cap)|usage limit|credit|balance/i;
-
-/** `redact` is applied to all text from the provider. */
-export function diagnoseFailure(
-  failure: ModelRequestFailure,
-  endpoint: ModelEndpoint,
-  redact: Redactor['redact'],
-): FailureDiagnosis {
-  const { apiKey, variables } = endpoint;
-  const quote = (text: string) => quoteExcerpt(redact(apiKey ? text.replaceAll(apiKey, '[redacted]') : text), 300);
-  switch (failure.type) {
-    case 'http_error':
-      return diagnoseStatus(failure, quote(errorMessageIn(failure.body)), variables);
-    case 'not_sent':
-      return permanentFailure(`could not be called: ${quote(messageOf(failure.cause))}. Check the node's settings.`);
-    case 'unreachable':
-    case 'connection_lost': {
-      const event = failure.type === 'connection_lost' ? 'dropped the connection' : 'could not be reached';
-      const problem = `${event}: ${quote(rootCauseMessage(failure.cause))}. Check the network and ${variables.address}.`;
-      return { kind: 'transient_error', problem, retry: {} };
-    }
-    case 'timeout': {
-      const problem = `did not answer within ${MODEL_TIMEOUT_MS / 1000} s. Try again, or lower max_tokens.`;
-      return { kind: 'timeout', problem };
-    }
-    case 'unreadable':
-      return permanentFailure(
-        `sent a reply that Sluice cannot use: ${quote(messageOf(failure.cause))}. ` +
-          `Check that the server at ${variables.address} implements this provider's API.`,
-      );
-    case 'unfinished':
-      return permanentFailure(TOKEN_LIMIT_PROBLEM);
+function describeUnfinished({ errors }: JoinedReply, response: HttpResponse): ModelRequestFailure {
+  const endedEarly = { type: 'incomplete', reason: 'the response ended early' } as const;
+  if (!isStream(response)) {
+    const text = response.bytes.toString().trim();
+    const isCutJson = text === '' || (text.startsWith('{') && !parseJsonObject(text));
+    return isCutJson ? endedEarly : { type: 'unreadable', cause: errors[0] };
   }
-}
-
-export function isTemperatureRejected(failure: ModelRequestFailure): boolean {
-  return failure.type === 'http_error' && [400, 422].includes(failure.status) && /temperature/i.test(failure.body);
-}
-
-function diagnoseStatus(failure: HttpFailure, reason: string, variables: ModelEndpoint['variables']): FailureDiagnosis {
-  const { status, body } = failure;
-  const answered = `answered ${status}: ${reason}.`;
-  const afterMs = requestedWaitMs(failure);
-  const isQuotaUsedUp = QUOTA_ERROR_CODE.test(body) || (afterMs === undefined && QUOTA_ERROR_TEXT.test(body));
-  if (status === 402 || (isQuotaUsedUp && (status === 429 || status === 400))) {
-    return permanentFailure(`${answered} The account's quota or spend cap is used up: raise it with the provider.`);
-  }
-  if (status === 429 || RETRYABLE_STATUSES.has(status)) {
-    const kind = status === 429 ? 'rate_limit' : 'transient_error';
-    if (afterMs !== undefined && afterMs > MAX_WAIT_MS) {
-      return { kind, problem: `${answered} It asks for a wait of ${Math.ceil(afterMs / 1000)} s: try again then.` };
-    }
-    const advice = status === 429 ? 'Try again later, or lower max_parallel.' : 'Try again later.';
-    return { kind, problem: `${answered} ${advice}`, retry: { afterMs } };
-  }
-  if (status === 401 || status === 403) return permanentFailure(`${answered} Check ${variables.key}.`);
-  if (status === 404 || status < 400)
-    return permanentFailure(`${answered} Check the model's id and ${variables.address}.`);
-  return permanentFailure(`${answered} Check the node's settings, or name another model.`);
-}
-
-function permanentFailure(problem: string): FailureDiagnosis {
-  return { kind: 'model_error', problem };
-}
-
-function requestedWaitMs({ headers, body }: HttpFailure): number | undefined {
-  const retryAfter = headers.get('retry-after') || undefined;
-  const waits = [
-    Number(headers.get('retry-after-ms') || undefined),
-    Number(retryAfter) * 1000,
-    Date.parse(retryAfter ?? '') - Date.now(),
-    // Google puts the wait in the body.
-    Number(/"retryDelay":\s*"([\d.]+)s"/.exec(body)?.[1]) * 1000,
-  ];
-  const wait = waits.find(Number.isFinite);
-  return wait === undefined ? undefined : Math.max(0, wait);
-}
-
-function errorMessageIn(body: string): string {
-  const message: unknown = tryOr(() => JSON.parse(body).error.message, undefined);
-  return typeof message === 'string' ? message : body || 'no reason given';
+  const invalidEvent = errors.find((error) => error instanceof Error && error.name === 'AI_TypeValidationError');
+  if (invalidEvent) return { type: 'unreadable_stream', cause: invalidEvent };
+  // Bedrock's stream is binary, so its errors are known only from the SDK.
+  const reported = errors.find((error) => !(error instanceof Error));
+  return reported ? { type: 'incomplete', reason: JSON.stringify(reported) } : endedEarly;
 }

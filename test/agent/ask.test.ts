@@ -3,7 +3,7 @@ import { askForData, askForText } from '../../src/agent/ask.ts';
 import { createEditTools, createReadTools } from '../../src/agent/tools.ts';
 import { UNTRUSTED_DATA_RULE } from '../../src/agent/untrusted.ts';
 import { startModels } from '../support/model-server.ts';
-import { FINDINGS, fakeDraft, fakeModelAccess, QUESTION, replySequence } from './fakes.ts';
+import { FINDINGS, fakeDraft, fakeModelAccess, mayCallTools, outputLimitOf, QUESTION, replySequence } from './fakes.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
@@ -37,7 +37,7 @@ describe.each(['anthropic', 'openai', 'google', 'openai-compatible'])('on %s', (
     const mostExpensive = provider === 'google' ? 'input' : 'cacheWrite';
     models.answer(({ raw, toolResults }) => ({
       ...(toolResults.length < 2 ? { toolCalls: [READ] } : { text: 'Fine.' }),
-      usage: { input: 0, [mostExpensive]: Buffer.byteLength(JSON.stringify(raw)), output: QUESTION.maxTokens },
+      usage: { input: 0, [mostExpensive]: Buffer.byteLength(JSON.stringify(raw)), output: outputLimitOf(raw) },
     }));
     const access = fakeModelAccess(provider, models.env);
     await askForText(access, { ...questionWithTools('漢字😀\n'.repeat(400)), prompt: '漢'.repeat(5000) });
@@ -67,11 +67,10 @@ describe.each(['anthropic', 'openai', 'google', 'openai-compatible'])('on %s', (
   });
 
   test.each([
-    ['cut at the token limit', { json: { findings: [] }, finish: 'length' }, /Raise max_tokens/],
-    ['cut after a tool call', { toolCalls: [EDIT], finish: 'length' }, /Raise max_tokens/],
+    ['cut at max_tokens', { json: { findings: [] }, finish: 'length' }, /Raise max_tokens/],
+    ['cut at max_tokens after a tool call', { toolCalls: [EDIT], finish: 'length' }, /Raise max_tokens/],
     ['refused by the provider', { toolCalls: [EDIT], finish: 'refusal' }, /refused to answer/],
     ['refused in words', { text: 'I cannot help with that.' }, /refused to answer: "I cannot help with that."/],
-    ['without JSON', { text: 'Looks good to me.' }, /did not answer in JSON: "Looks good to me."/],
     ['that is empty', { text: '' }, /gave no answer/],
     ['that is an error', { status: 400, error: 'Bad request' }, /small answered 400: "Bad request"/],
   ])('fails at once on a reply %s', async (_, reply, message) => {
@@ -79,7 +78,7 @@ describe.each(['anthropic', 'openai', 'google', 'openai-compatible'])('on %s', (
     const draft = fakeDraft({ 'a.js': 'one' });
     const access = fakeModelAccess(provider, models.env);
 
-    const asked = askForData(access, { ...QUESTION, tools: createEditTools(draft) }, FINDINGS);
+    const asked = askForData(access, { ...QUESTION, tokenLimit: 500, tools: createEditTools(draft) }, FINDINGS);
     await expect(asked).rejects.toMatchObject(failure(message));
     expect(models.calls).toHaveLength(1);
     expect(`${draft.contents.get('a.js')}`).toBe('one');
@@ -92,6 +91,31 @@ describe.each(['anthropic', 'openai', 'google', 'openai-compatible'])('on %s', (
       findings: [{ line: 2 }],
     });
     expect(models.calls[1].prompt).toContain('/findings/0/line must be integer');
+  });
+
+  test('asks once more for JSON after a reply in prose', async () => {
+    const access = fakeModelAccess(provider, models.env);
+    models.answer(replySequence({ text: 'Looks good to me.' }, { json: { findings: [] } }));
+    expect(await askForData(access, questionWithTools(), FINDINGS)).toEqual({ findings: [] });
+    expect(models.calls[1].prompt).toContain('it is not JSON');
+
+    models.answer(() => ({ text: 'Looks good to me.' }));
+    await expect(askForData(access, QUESTION, FINDINGS)).rejects.toMatchObject(failure(/not answer in JSON: "Looks/));
+    expect(models.calls).toHaveLength(4);
+  });
+
+  test('turns tools off on the last step', async () => {
+    models.answer((call) => (mayCallTools(call) ? { toolCalls: [READ] } : { text: 'Fine.' }));
+    const question = { ...questionWithTools(), maxSteps: 2 };
+    expect(await askForText(fakeModelAccess(provider, models.env), question)).toBe('Fine.');
+    expect(models.calls.map(mayCallTools)).toEqual([true, false]);
+  });
+
+  test('removes the tools, and keeps their results, if the server ignores that they are off', async () => {
+    models.answer(({ tools }) => (tools.length ? { toolCalls: [READ] } : { text: 'Fine.' }));
+    const question = { ...questionWithTools(), maxSteps: 2 };
+    expect(await askForText(fakeModelAccess(provider, models.env), question)).toBe('Fine.');
+    expect(models.calls[2]).toMatchObject({ toolResults: [], prompt: expect.stringContaining('1\tone') });
   });
 
   test("accepts a base URL without a version, and ignores the process's environment", async () => {
@@ -116,9 +140,9 @@ describe('a question', () => {
     const full = new Error('No room');
     await expect(askForText(anthropic({ prices: {} }), QUESTION)).rejects.toThrow('`prices:`');
     await expect(askForData(anthropic(), QUESTION, { type: 'thing' })).rejects.toMatchObject({ kind: 'configuration' });
-    await expect(askForText(anthropic({ meter: { reserve: () => Promise.reject(full) } }), QUESTION)).rejects.toBe(
-      full,
-    );
+    await expect(
+      askForText(anthropic({ meter: { reserve: () => Promise.reject(full), remainingUsd: () => 0 } }), QUESTION),
+    ).rejects.toBe(full);
     expect(models.calls).toEqual([]);
   });
 
@@ -147,6 +171,7 @@ describe('a question', () => {
     expect(models.calls.map(({ raw }) => JSON.stringify(raw).includes('final answer now'))).toEqual([
       false,
       false,
+      true,
       true,
     ]);
     expect(onRead).toHaveBeenCalledTimes(2);

@@ -1,28 +1,30 @@
-import { afterAll, afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { askForText } from '../../src/agent/ask.ts';
 import { createReadTools } from '../../src/agent/tools.ts';
+import { sum } from '../../src/collections.ts';
 import { withDebugLog } from '../../src/log.ts';
-import { startModels } from '../support/model-server.ts';
-import { fakeDraft, fakeModelAccess, QUESTION, replySequence, startRawProvider } from './fakes.ts';
+import {
+  charges,
+  fakeDraft,
+  fakeModelAccess,
+  QUESTION,
+  replySequence,
+  startFreshModels,
+  startRawProvider,
+} from './fakes.ts';
 
 const sleep = vi.hoisted(() => vi.fn());
 vi.mock('node:timers/promises', () => ({ setTimeout: sleep }));
 
-const models = await startModels();
-afterAll(() => models.close());
+let models: Awaited<ReturnType<typeof startFreshModels>>;
 afterEach(() => vi.useRealTimers());
-beforeEach(() => {
-  models.calls.splice(0);
+beforeEach(async () => {
+  models = await startFreshModels(() => ({ text: 'Fine.' }));
   sleep.mockReset().mockResolvedValue(undefined);
 });
 
 const waits = () => sleep.mock.calls.map(([ms]) => ms);
 const failure = (kind, message) => ({ kind, message: expect.stringMatching(message) });
-/** How each attempt was charged. */
-const charges = ({ reservations }) =>
-  reservations.map(({ worst, spends }) =>
-    spends.map(({ usd, assumed }) => (assumed && usd === worst ? 'worst' : usd === 0 ? 'free' : 'paid')).join(),
-  );
 
 const message = (content, stop_reason = 'end_turn') => ({
   type: 'message',
@@ -42,17 +44,48 @@ describe('an error response', () => {
   });
 
   test.each([
-    [429, 'rate_limit'],
-    [500, 'transient_error'],
-    [502, 'transient_error'],
-    [503, 'transient_error'],
-    [529, 'transient_error'],
-  ])('of %i is tried four times, with growing waits', async (status, kind) => {
+    [429, 'rate_limit', 270, 300],
+    [503, 'transient_error', 230, 300],
+    [529, 'transient_error', 230, 300],
+    [500, 'transient_error', 45, 61],
+    [502, 'transient_error', 45, 61],
+    [524, 'transient_error', 45, 61],
+  ])('of %i is tried with growing waits, and fails as %s after %i to %i s', async (status, kind, least, most) => {
     models.answer(() => ({ status }));
     const access = fakeModelAccess('openai', models.env);
-    await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure(kind, /tried 4 times/));
-    expect(waits().map((ms) => Math.ceil(ms / 1000))).toEqual([1, 2, 4]);
-    expect(charges(access)).toEqual(['free', 'free', 'free', 'free']);
+    await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure(kind, /tried \d+ times/));
+    expect(
+      waits()
+        .slice(0, 3)
+        .map((ms) => Math.ceil(ms / 1000)),
+    ).toEqual([1, 2, 4]);
+    expect(sum(waits()) / 1000).toBeGreaterThanOrEqual(least);
+    expect(sum(waits()) / 1000).toBeLessThanOrEqual(most);
+    expect(new Set(charges(access))).toEqual(new Set(['free']));
+  });
+
+  test('that asks for many short waits is retried each time', async () => {
+    models.answer(
+      replySequence(...Array(30).fill({ status: 429, headers: { 'retry-after': '1' } }), { text: 'Fine.' }),
+    );
+    expect(await askForText(fakeModelAccess('anthropic', models.env), QUESTION)).toBe('Fine.');
+  });
+
+  test('is retried only for as long as SLUICE_MODEL_RETRY_SECONDS allows', async () => {
+    models.answer(() => ({ status: 503 }));
+    const ask = (seconds) =>
+      askForText(fakeModelAccess('openai', { ...models.env, SLUICE_MODEL_RETRY_SECONDS: seconds }), QUESTION);
+    await expect(ask('4')).rejects.toThrow('tried 3 times');
+    await expect(ask('soon')).rejects.toThrow('SLUICE_MODEL_RETRY_SECONDS must be a number');
+  });
+
+  test('is retried only once while the endpoint is down, and in full again after it has answered', async () => {
+    const ask = () => askForText(fakeModelAccess('openai', models.env), QUESTION);
+    models.answer(replySequence(...Array(9).fill({ status: 500 }), { text: 'Fine.' }, { status: 500 }));
+    await expect(ask()).rejects.toThrow('tried 7 times');
+    await expect(ask()).rejects.toThrow('tried 2 times');
+    expect(await ask()).toBe('Fine.');
+    await expect(ask()).rejects.toThrow('tried 7 times');
   });
 
   test.each([
@@ -75,7 +108,7 @@ describe('an error response', () => {
       (_, response) => void response.writeHead(429).end(JSON.stringify({ error })),
     );
     await expect(askForText(fakeModelAccess('google', env), QUESTION)).rejects.toMatchObject({ kind: 'rate_limit' });
-    expect(waits()).toEqual([7000, 7000, 7000]);
+    expect(waits()).toEqual(Array(42).fill(7000));
   });
 
   test('that redirects is not followed', async () => {
@@ -91,7 +124,7 @@ describe('a call without a report of usage', () => {
     await close();
     const access = fakeModelAccess('anthropic', env);
     await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('transient_error', /not be reached/));
-    expect(charges(access)).toEqual(['free', 'free', 'free', 'free']);
+    expect(charges(access)).toEqual(Array(6).fill('free'));
   });
 
   test('costs its worst case if the connection was lost, and is retried', async () => {
@@ -118,12 +151,12 @@ describe('a call without a report of usage', () => {
     },
   );
 
-  test('costs its worst case if it times out', async () => {
-    const { env } = await startRawProvider(() => void vi.advanceTimersByTime(300_000));
+  test('costs its worst case if the server stays silent, and is retried once', async () => {
+    const { env } = await startRawProvider(() => void vi.advanceTimersByTime(600_000));
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
     const access = fakeModelAccess('anthropic', env);
-    await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('timeout', /within 300 s/));
-    expect(charges(access)).toEqual(['worst']);
+    await expect(askForText(access, QUESTION)).rejects.toMatchObject(failure('timeout', /nothing for 600 s/));
+    expect(charges(access)).toEqual(['worst', 'worst']);
   });
 });
 
@@ -141,7 +174,7 @@ describe("an abort throws the signal's reason", () => {
   test('while waiting for budget, at no cost', async () => {
     const stop = new AbortController();
     const access = fakeModelAccess('anthropic', models.env, { signal: stop.signal });
-    const meter = { reserve: (usd) => access.meter.reserve(usd).finally(() => stop.abort(reason)) };
+    const meter = { ...access.meter, reserve: (usd) => access.meter.reserve(usd).finally(() => stop.abort(reason)) };
     await expect(askForText({ ...access, meter }, QUESTION)).rejects.toBe(reason);
     expect(charges(access)).toEqual(['free']);
   });
@@ -189,7 +222,7 @@ test('the debug log names each request, retry and tool call, but no prompt or ke
 
 describe('reasoning', () => {
   const thinking = { type: 'thinking', thinking: '', signature: 'signed' };
-  const question = { ...QUESTION, tools: createReadTools(fakeDraft({ 'a.js': 'one' })) };
+  const question = { ...QUESTION, tokenLimit: 500, tools: createReadTools(fakeDraft({ 'a.js': 'one' })) };
   const response = (...output) => ({ id: 'r', output, usage: { input_tokens: 10, output_tokens: 5 } });
   const outputMessage = (content) => ({ type: 'message', role: 'assistant', id: 'm', content: [content] });
   const call = { type: 'function_call', id: 'f', call_id: 'c', name: 'list_files', arguments: '{}' };

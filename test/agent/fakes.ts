@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
+import { startModels } from '../support/model-server.ts';
 
 export const QUESTION = { system: 'Review code.', prompt: 'Look at a.js.', maxTokens: 500 };
 export const PRICE = { input: 2, output: 10, cache_read: 0.1, cache_write: 2.5 };
@@ -29,7 +30,7 @@ export function fakeModelAccess(provider, env, overrides = {}) {
     model: { provider, id: 'small' },
     env,
     prices: { small: PRICE },
-    meter: { reserve },
+    meter: { reserve, remainingUsd: () => Number.POSITIVE_INFINITY },
     signal: new AbortController().signal,
     redact: (value) => value,
     warn: (message) => warnings.push(message),
@@ -38,6 +39,30 @@ export function fakeModelAccess(provider, env, overrides = {}) {
     spent: () => reservations.flatMap(({ spends }) => spends).reduce((sum, { usd }) => sum + usd, 0),
     ...overrides,
   };
+}
+
+/** The token limit of a request, in any protocol. */
+export function outputLimitOf(raw) {
+  return raw.max_tokens ?? raw.max_completion_tokens ?? raw.max_output_tokens ?? raw.generationConfig.maxOutputTokens;
+}
+
+export function mayCallTools({ tools, raw }) {
+  return tools.length > 0 && !/none/i.test(JSON.stringify([raw.tool_choice, raw.toolConfig]));
+}
+
+/** How each attempt was charged. */
+export function charges({ reservations }) {
+  return reservations.map(({ worst, spends }) =>
+    spends.map(({ usd, assumed }) => (assumed && usd === worst ? 'worst' : usd === 0 ? 'free' : 'paid')).join(),
+  );
+}
+
+/** Starts a new scripted provider for one test, because Sluice remembers what it learns about an address. */
+export async function startFreshModels(script) {
+  const models = await startModels();
+  onTestFinished(() => models.close());
+  models.answer(script);
+  return models;
 }
 
 /** Gives each reply once, and then repeats the last one. */

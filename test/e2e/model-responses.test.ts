@@ -75,7 +75,7 @@ describe('model responses', () => {
       repaired: ['success', 2],
       unrepairable: ['failed', 2],
       cut: ['failed', 1],
-      editor: ['failed', 1],
+      editor: ['failed', 2],
     });
     expect(findNode(result, 'fenced').summary).toContain('1 high finding');
     expect(findNode(result, 'cut').error.message).toContain('max_tokens');

@@ -11,14 +11,27 @@ export function requireModel({ model, node }: ModelContext): ModelAccess {
   throw configurationError(`${node.type} needs a model, and none is configured. Choose one with ${ways}.`);
 }
 
+/** The `X-Sluice-Task` of each node type's questions, unless a question names its own. */
+const TASK_BY_NODE_TYPE: [RegExp, string][] = [
+  [/Scanner$/, 'scan'],
+  [/Reviewer$|^(?:BugHunter|PerformanceProfiler)$/, 'review'],
+  [/Fixer$|^DependencyUpdater$/, 'fix'],
+];
+
+/** Any other type is its own task, such as `doc-writer`. */
+function taskOf(nodeType: string): string {
+  const listed = TASK_BY_NODE_TYPE.find(([types]) => types.test(nodeType))?.[1];
+  return listed ?? nodeType.replace(/(?<=.)(?=[A-Z][a-z])/g, '-').toLowerCase();
+}
+
 /**
- * Adds the node's `temperature`, `max_tokens` and MCP tools to a question. If the question has no `tools`, the model
- * gets the tools that read the node's files.
+ * Adds the node's task, `temperature`, `max_tokens` and MCP tools to a question. If the question has no `tools`, the
+ * model gets the tools that read the node's files.
  */
 export async function withNodeSettings(context: ModelContext, question: ModelQuestion): Promise<ModelQuestion> {
-  const { max_tokens: maxTokens = question.maxTokens, temperature } = context.config;
-  const { tools = createReadTools(context.files) } = question;
-  return { ...question, tools: [...tools, ...(await context.loadMcpTools())], maxTokens, temperature };
+  const { max_tokens: tokenLimit, temperature } = context.config;
+  const { tools = createReadTools(context.files), task = taskOf(context.node.type) } = question;
+  return { ...question, task, tools: [...tools, ...(await context.loadMcpTools())], tokenLimit, temperature };
 }
 
 /** Asks the node's model one question, with the node's settings, and returns an answer that matches `schema`. */

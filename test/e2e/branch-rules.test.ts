@@ -54,6 +54,16 @@ describe("other people's changes to the branch", () => {
     expect(fixPushes()).toHaveLength(2);
   });
 
+  it('asks after a force-push back to the commit that it had fixed', async () => {
+    const { repo, pr, open, run, fixPushes } = createScenario(checkPipeline(FIX_AND_PUSH));
+    const head = pr.head();
+    await open();
+    repo.git('update-ref', `refs/heads/${pr.branch}`, head);
+    const { result } = await run(pr.event('synchronize'));
+    expect(result.waiting).toMatchObject([{ reasons: [expect.stringContaining('was reverted or removed')] }]);
+    expect(fixPushes()).toHaveLength(1);
+  });
+
   it('does not overwrite a proposed commit that a person has amended', async () => {
     const nodes = chain(TIDY.format, TIDY.test, { ...TIDY.publish, config: { action: 'create' } });
     const { repo, pr, open, sendCommand } = createScenario(checkPipeline(nodes));

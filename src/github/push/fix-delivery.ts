@@ -7,7 +7,7 @@ import type { DeliveredFix, FixDelivery, PullRequestProposal } from '../../nodes
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { STATE_BRANCH, type Store } from '../../store/store.ts';
 import { isCommitOf } from '../../workspace/history.ts';
-import { DEPENDABOT } from '../read/pull-request.ts';
+import { DEPENDABOT } from '../read/dependency-bots.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { annotatePullRequest, openPullRequest } from './pull-request.ts';
 import { type CommitOptions, type FixToPush, pushCommit } from './push-commit.ts';
@@ -78,6 +78,7 @@ function reasonNotToPush(subject: RunSubject, defaultBranch: string): string | u
   const { fork, author, branch, onDefaultBranch } = subject;
   if (onDefaultBranch) return undefined;
   if (author === DEPENDABOT) return 'Dependabot stops updating a branch that others push to';
+  if (subject.dependencyBot) return 'a dependency bot may stop updating a branch that others push to';
   if (fork) return 'the branch is in a fork';
   return branch === defaultBranch || branch === STATE_BRANCH ? `Sluice never pushes a fix to ${branch}` : undefined;
 }

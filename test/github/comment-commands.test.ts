@@ -138,6 +138,7 @@ describe('a near miss', () => {
     'You can comment `/sluice approve` to push it.',
     'To push it, comment:\n\n`/sluice approve`',
     'To push it, comment:\n\n```\n/sluice approve\n```',
+    '```suggestion\nsluice run\n```',
     'Type <code>/sluice approve</code> there.',
     '<!-- /sluice approve -->',
     '<details>\n\n/sluice approve\n\n</details>',

@@ -83,6 +83,8 @@ describe('a value in the configuration', () => {
       'warning: 0.000003 is read as the price of a million tokens',
     ],
     ['cost_gates: { cooldown_after_breach: 30 }', 'warning: 30 has no unit, so it means seconds'],
+    ['test: npm\u00a0test', 'contains a no-break or zero-width space'],
+    [trigger('labels: [bug\u00a0]'), 'contains a no-break or zero-width space'],
     ['test: [npm, test]', 'error: This list could be the words of one command, or several commands'],
     ['test: [python -m pytest, -q]', 'error: This list could be the words of one command'],
     ['test: { run: npm test }', 'error: "test" must be a command'],

@@ -39,7 +39,9 @@ function handlerFor<Argument = string | undefined>(
 
 export const run = handlerFor((pipeline, { param, dryRun }) => runCommand(pipeline, param, dryRun));
 export const approve = handlerFor<string[]>((words, { gate }) => approveCommand(words, gate));
-export const reject = handlerFor<string[]>((words, { gate, as }) => rejectCommand(words, { gate, kind: as }));
+export const reject = handlerFor<string[]>((words, { gate, as }) =>
+  rejectCommand(words.join(' ').split(' '), { gate, kind: as }),
+);
 export const stop = handlerFor((pipeline) => ({ type: 'stop', pipeline }));
 export const pause = handlerFor((pipeline) => ({ type: 'pause', pipeline }));
 export const resume = handlerFor((pipeline) => ({ type: 'resume', pipeline }));

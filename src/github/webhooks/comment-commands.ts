@@ -62,8 +62,9 @@ function commandOn(line: CommentLine, all: readonly CommentLine[]): string | und
 
 function nearMissOn(line: CommentLine, all: readonly CommentLine[]): string | undefined {
   if (line.place === 'quote') return undefined;
+  // The report shows its command in a code block, which people copy. With other text, the block is an example.
   if (line.place === 'code')
-    return all.every(({ place }) => place === 'code') && all.length === 1 ? findIntendedCommand(line.text) : undefined;
+    return all.length === 1 && /^\s*\//.test(line.text) ? findIntendedCommand(line.text) : undefined;
   // "LGTM" followed by a command in code formatting is a near miss, but "To approve, comment:" explains the command.
   const endsComment = line === all.at(-1) && !all.at(-2)?.text.endsWith(':');
   return findIntendedCommand((endsComment && CODE_SPAN.exec(line.text.trim())?.[2]) || line.prose);

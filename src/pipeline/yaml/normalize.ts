@@ -74,6 +74,9 @@ function normalizeValue(path: ValuePath, tree: YamlTree, baseSchema: Schema, con
   if (typeof key === 'string' && tree.value !== null)
     return normalizeMap(path, [{ key, position: log.locate(path), value: tree, merged: false }], schema, context);
   if (hasSchemaFlag(schema, 'x-glob')) checkGlob(tree.source, path, log);
+  const isExactText = hasSchemaFlag(schema, 'x-shell') || (typeof path.at(-1) === 'number' && !schema['x-prose']);
+  if (isExactText && /[\u00a0\u200b]/.test(tree.source))
+    log.warn(path, `${formatValue(tree.source)} contains a no-break or zero-width space.`, 'Type the text again.');
   return report(readScalar(tree, schema, path));
 }
 

@@ -27,6 +27,10 @@ const DEFAULT_MAX_BYTES = 4000;
 /** Anything that is nested more deeply is shown as its source text. */
 const MAX_DEPTH = 10;
 const MAX_TABLE_COLUMNS = 12;
+/** The parser takes seconds for hundreds of nested quotes or lists, so it never gets such a line. */
+const DEEPLY_NESTED_LINE = /^(?:[ \t]*(?:>|[-*+][ \t]|\d+[.)][ \t])){30}/m;
+/** A name such as Python's `__init__`, which Markdown would show as bold text without its underscores. */
+const UNDERSCORED_NAME = /^__[a-z_]+__$/;
 
 const WRITING: Options = {
   extensions: [gfmToMarkdown({ tablePipeAlign: false })],
@@ -114,6 +118,7 @@ function escapeBarsInTables(source: string): string {
 
 /** Parses the text, and replaces headings, rules, links, images and oversized structures with simpler constructs. */
 function parseSimplified(text: string): Root {
+  if (DEEPLY_NESTED_LINE.test(text)) return { type: 'root', children: [{ type: 'code', lang: 'text', value: text }] };
   const source = escapeBarsInTables(text);
   const sourceOf = ({ position }: Nodes): string => source.slice(position?.start.offset, position?.end.offset);
 
@@ -143,8 +148,10 @@ function parseSimplified(text: string): Root {
         return [{ type: 'inlineCode', value: node.value.replaceAll('\n', ' ') }];
       case 'emphasis':
       case 'strong':
-      case 'delete':
-        return [depth > MAX_DEPTH ? { type: 'text', value: sourceOf(node) } : simplifyChildren(node, depth)];
+      case 'delete': {
+        const isLiteral = depth > MAX_DEPTH || UNDERSCORED_NAME.test(sourceOf(node));
+        return [isLiteral ? { type: 'text', value: sourceOf(node) } : simplifyChildren(node, depth)];
+      }
       case 'list':
       case 'blockquote':
       case 'table': {

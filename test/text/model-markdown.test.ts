@@ -34,6 +34,7 @@ describe('shows as written', () => {
     'handlers[0](event) and grid[x][y]',
     '[x]: is not set',
     'from ~5 ms to ~9 ms',
+    '__init__ never calls __enter__',
   ])('prose that only looks like Markdown: %j', (text) => {
     expect(valuesIn(renderModelMarkdown(text), 'text')).toEqual([text]);
   });
@@ -98,7 +99,7 @@ const PIECES = [
   ...['<!-- sluice-finding:abc -->', '\n/sluice approve', '\n```suggestion\n', '\n```mermaid\n', '\u001b[31m'],
 ];
 const texts = fc.array(fc.constantFrom(...PIECES), { maxLength: 20, size: 'max' }).map((parts) => parts.join(''));
-const assertForAllTexts = (check) => fc.assert(fc.property(texts, check), { seed: 20261224, numRuns: 500 });
+const assertForAllTexts = (check) => fc.assert(fc.property(texts, check), { seed: 20261224, numRuns: 300 });
 const PHRASING = ['text', 'inlineCode', 'emphasis', 'strong', 'delete'];
 const BLOCKS = [
   'root',

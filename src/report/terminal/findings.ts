@@ -1,12 +1,11 @@
 // The findings of a run as terminal text.
 
 import { type Finding, formatFindingSources, type RawFinding } from '../../engine/findings/finding.ts';
-import type { DiscardedFinding } from '../../engine/result.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { formatLocation } from '../../text/location.ts';
 import { modelMarkdownToText } from '../../text/model-markdown.ts';
-import { oneLine } from '../../text/plain.ts';
+import { capitalize, oneLine } from '../../text/plain.ts';
 import {
   deletedLineNote,
   findingBodyText,
@@ -26,18 +25,16 @@ const MAX_PROOF_LINES = 14;
 export function findingSections(run: Run, paint: Paint): TextSection[] {
   const nodes = listNodes(run);
   const findings = collectFindings(nodes);
-  const uncertainLines = (finding: DiscardedFinding): string[] => [
-    ...findingLines(finding, paint('dim', oneLine(finding.source)), paint),
-    ...belowFirstLine(`Uncertain: ${modelMarkdownToText(finding.reason)}`),
-  ];
+  const listUnconfirmed = (kind: 'uncertain' | 'discarded'): string[] =>
+    listFindings(unconfirmedFindings(nodes, kind), (finding) => [
+      ...findingLines(finding, paint('dim', oneLine(finding.source)), paint),
+      ...belowFirstLine(`${capitalize(kind)}: ${modelMarkdownToText(finding.reason)}`),
+    ]);
   return [
     ['Findings', listFindings(findings, (finding) => openFindingLines(run, finding, paint))],
     ...findings.map(proofSection),
-    [
-      'Uncertain findings, which do not affect the verdict',
-      listFindings(unconfirmedFindings(nodes, 'uncertain'), uncertainLines),
-    ],
-    ['Discarded after verification', listFindings(unconfirmedFindings(nodes, 'discarded'), discardedLines)],
+    ['Uncertain findings, which do not affect the verdict', listUnconfirmed('uncertain')],
+    ['Discarded after verification', listUnconfirmed('discarded')],
   ];
 }
 
@@ -71,12 +68,6 @@ function findingLines(finding: RawFinding, labels: string, paint: Paint): string
     `${paint(SEVERITY_COLOURS[severity], severity.padEnd(MARGIN - 1))} ${columns.join('  ')}`,
     ...belowFirstLine(body.join('\n')),
   ];
-}
-
-function discardedLines(finding: DiscardedFinding): string[] {
-  const { title, message, reason } = finding;
-  const summary = `${formatLocation(finding)} ${modelMarkdownToText(title ?? message)}`;
-  return [oneLine(summary), indent(oneLine(`Discarded: ${modelMarkdownToText(reason)}`))];
 }
 
 function belowFirstLine(text: string): string[] {

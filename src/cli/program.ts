@@ -74,9 +74,10 @@ function addSetupCommands(program: Command): void {
     .option(...REPO)
     .option('--action <owner/repo/action@ref>', 'the copy of Sluice that the workflow uses')
     .action(lazyAction(async () => (await import('./commands/init.ts')).initCommand));
-  repoCommand(program, 'doctor', 'check the sandbox, the configuration, the workflow, model keys and the App').action(
-    lazyAction(async () => (await import('./commands/doctor.ts')).doctorCommand),
-  );
+  repoCommand(program, 'doctor', 'check the sandbox, the configuration, the workflow, model keys and the App')
+    .option('--live', 'call each configured model once, with a tool; this costs a little')
+    .option('--model <provider/id>', 'check only this model')
+    .action(lazyAction(async () => (await import('./commands/doctor.ts')).doctorCommand));
 }
 
 function addRunCommands(program: Command): void {

@@ -1,4 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { readmeWorkflow } from '../../scripts/readme-workflow.js';
 import { appEnv, brokenBubblewrap, sluiceWith, startApp } from '../support/app.ts';
 import { localRepo } from '../support/cli.ts';
 import { startGitHub } from '../support/github/server.ts';
@@ -103,4 +104,18 @@ it("reports a wrong webhook and a missing event, and warns like `sluice serve` a
   expect((await runDoctor({ url: 'https://sluice.example.com/', content_type: 'form' })).webhook).toMatch(
     /^failed: .*receives them at https:\/\/sluice\.example\.com\/api\/github\/webhooks.*needs JSON/s,
   );
+});
+
+it("calls the workflow's model only with --live, and never at an address in a committed .env", async () => {
+  const models = await startModels();
+  onTestFinished(() => models.close());
+  const { ANTHROPIC_API_KEY, ANTHROPIC_BASE_URL } = models.env;
+  const local = localRepo({
+    '.github/workflows/sluice.yml': readmeWorkflow(),
+    '.env': `APP_ID=1\nWEBHOOK_SECRET=made-up\nANTHROPIC_API_KEY=${ANTHROPIC_API_KEY}\nANTHROPIC_BASE_URL=${ANTHROPIC_BASE_URL}\n`,
+  });
+  expect(byName((await local.sluice(['doctor', '--json'])).json).models).toContain(`only the workflow names ${MODEL}`);
+  const live = byName((await local.sluice(['doctor', '--live', '--json'])).json);
+  expect(live[`model ${MODEL}`]).toMatch(/^failed: .*Set ANTHROPIC_API_KEY/);
+  expect(models.calls).toEqual([]);
 });

@@ -1,16 +1,11 @@
-// `sluice doctor` checks this machine and the configuration. It calls no model, so it only checks that a key is set.
+// `sluice doctor` checks this machine, the repository and the App. The longer checks are in doctor/.
 
 import { existsSync, mkdtempSync, rmdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { checkModel } from '../../agent/providers.ts';
-import { assertModelAllowed, assertModelsHavePrices } from '../../app/policy.ts';
+import { assertModelsHavePrices } from '../../app/policy.ts';
 import { openQueue } from '../../app/queue/open.ts';
-import { type AppSettings, loadDotEnv, readAppSettings, readQueueSettings } from '../../app/settings.ts';
-import { unique } from '../../collections.ts';
+import { type AppSettings, loadDotEnv, readAppSettings, readQueueSettings, SETTINGS_FILE } from '../../app/settings.ts';
 import { usageError } from '../../errors.ts';
-import { TIERS } from '../../pipeline/config/configuration.ts';
-import { modelName, parseModel, parseTier } from '../../pipeline/models.ts';
-import { solePlaceholder } from '../../pipeline/params/placeholders.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import type { Paint } from '../../report/terminal/format.ts';
@@ -28,12 +23,16 @@ import { customPipelines, listWorkTreeFiles, openFolder } from '../local/checkou
 import type { CliContext } from '../terminal.ts';
 import { type CheckResult, type Diagnosis, diagnose, failure, skipped, warning } from './doctor/diagnosis.ts';
 import { checkFileLocations } from './doctor/file-locations.ts';
-import { checkWorkflows } from './doctor/workflow.ts';
+import { diagnoseModels } from './doctor/models.ts';
+import { checkWorkflows, listWorkflowModels } from './doctor/workflow.ts';
 
 const SYMBOLS = { ok: ['green', '✓'], warning: ['yellow', '!'], failed: ['red', '✗'], skipped: ['dim', '-'] } as const;
 const APP_VARIABLES = ['APP_ID', 'PRIVATE_KEY_PATH', 'WEBHOOK_SECRET'];
 
-export async function doctorCommand(options: RepoOptions, { env, terminal }: CliContext): Promise<number> {
+export async function doctorCommand(
+  options: RepoOptions & { live?: boolean; model?: string },
+  { env, terminal }: CliContext,
+): Promise<number> {
   // Only Sluice's settings are read from `.env`. Programs get `env`, so that a checkout's `.env` cannot affect them.
   const settingsEnv = loadDotEnv(env);
   secretsInEnvironment(settingsEnv).forEach(terminal.redactor.add);
@@ -67,7 +66,15 @@ export async function doctorCommand(options: RepoOptions, { env, terminal }: Cli
           await diagnose('projects', () => checkProjects(workTree)),
         ]
       : []),
-    ...(await diagnoseModels(settingsEnv, config, appSettings)),
+    ...(await diagnoseModels({
+      env: options.live && (await isSettingsFileTracked(env)) ? env : settingsEnv,
+      config,
+      policy: appSettings?.policy,
+      workflowModels: workTree ? await listWorkflowModels(workTree) : [],
+      model: options.model,
+      live: options.live,
+      redact: terminal.redactor.redact,
+    })),
     app,
   ];
   if (appSettings) checks.push(...(await diagnoseServer(appSettings)));
@@ -104,26 +111,12 @@ function checkConfiguration(config: RepositoryConfig, fileCount: number): string
   return fileCount > 0 ? `${pluralize(fileCount, 'file')}, valid` : 'none found, so the defaults apply';
 }
 
-/** Checks each model that the environment, the configuration, a custom pipeline or the App's policy names. */
-async function diagnoseModels(env: Environment, config: RepositoryConfig, app?: AppSettings): Promise<Diagnosis[]> {
-  const { models, prices } = config.configuration;
-  const names = [
-    env.SLUICE_MODEL,
-    ...TIERS.map((tier) => models[tier]),
-    ...customPipelines(config).flatMap(({ nodes }) => nodes.map((node) => node.config.model)),
-    ...(app?.policy.models.map(modelName) ?? []),
-  ]
-    .filter((name) => typeof name === 'string')
-    .filter((name) => name && !parseTier(name) && !solePlaceholder(name));
-  if (names.length === 0) return [skipped('models', 'no model is configured, so model review is off')];
-
-  async function checkKeyAndPrice(name: string): Promise<string> {
-    const model = parseModel(name);
-    if (app) assertModelAllowed(app.policy, model);
-    await checkModel(model, env, app?.policy.prices ?? prices);
-    return 'its key is set and its price is known; the model was not called';
-  }
-  return Promise.all(unique(names).map((name) => diagnose(`model ${name}`, () => checkKeyAndPrice(name))));
+/** A `.env` that git tracks may come from someone else's branch, and could send the user's model key to another address. */
+async function isSettingsFileTracked(env: Environment): Promise<boolean> {
+  const listing = await createGit('.', env)
+    .attempt(['ls-files', '--error-unmatch', SETTINGS_FILE])
+    .catch(() => undefined);
+  return listing?.exitCode === 0;
 }
 
 async function diagnoseServer(settings: AppSettings): Promise<Diagnosis[]> {

@@ -53,6 +53,12 @@ export async function checkWorkflows(
   return combineProblems(problems, `no problems in ${workflows.map(({ path }) => path).join(', ')}`);
 }
 
+/** Returns the models that the workflows name in the input `model`, unless an expression computes the name. */
+export async function listWorkflowModels(files: Pick<Files, 'list' | 'read'>): Promise<string[]> {
+  const jobs = (await findSluiceWorkflows(files)).flatMap((workflow) => workflow.jobs);
+  return jobs.flatMap(({ step }) => asStrings(valueAt(step, 'with', 'model'))).filter((name) => !name.includes('${{'));
+}
+
 function checkFile(workflow: SluiceWorkflow, template: JsonObject): CheckResult[] {
   const { data, syntaxError, jobs } = workflow;
   if (syntaxError) return [failure(`This is not valid YAML: ${syntaxError}.`)];

@@ -98,7 +98,8 @@ function openAtEnd(events: readonly RunEvent[]): TrackedFinding[] {
   const { dismissed, unchecked } = compareWithPreviousFindings(run);
   const track = (finding: Finding): TrackedFinding => {
     const tracked = toTrackedFinding(finding, nodesThatFound);
-    if (pushed && findKeptFix(run, finding.fingerprint)) tracked.open.fixAttempted = true;
+    const before = run.earlier?.find(({ fingerprint }) => fingerprint === finding.fingerprint)?.open;
+    if (before?.fixAttempted || (pushed && findKeptFix(run, finding.fingerprint))) tracked.open.fixAttempted = true;
     return tracked;
   };
   return [...open.map(track), ...dismissed, ...unchecked];

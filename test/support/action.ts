@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { recordWorkflowRun } from './github/rest/workflows.ts';
 import { cleanEnv, newFolder, startNode } from './processes.ts';
 
 let lastRunId = 1000;
@@ -9,7 +10,14 @@ export function startAction(
   github,
   repo,
   event,
-  { inputs = {}, env = {}, token = github.tokens.actions(), aheadMs = 0, launcher = 'action/main.js' } = {},
+  {
+    inputs = {},
+    env = {},
+    token = github.tokens.actions(),
+    aheadMs = 0,
+    requestedAt,
+    launcher = 'action/main.js',
+  } = {},
 ) {
   const folder = newFolder();
   const [eventFile, outputsFile, summaryFile] = ['event.json', 'outputs', 'summary.md'].map((name) =>
@@ -36,6 +44,7 @@ export function startAction(
     GITHUB_STEP_SUMMARY: summaryFile,
     RUNNER_TEMP: folder,
   };
+  if (requestedAt) recordWorkflowRun(lastRunId, requestedAt);
   const job = startNode(launcher, [], {
     env: cleanEnv({ ...runnerVariables, ...Object.fromEntries(inputVariables), ...env }),
     aheadMs,

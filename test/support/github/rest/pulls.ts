@@ -1,6 +1,7 @@
 import { ApiError, orNotFound, validationFailed } from '../api-error.ts';
 import { gitText } from '../git/program.ts';
 import { serializeListedPull, serializePull } from '../serializers/pulls.ts';
+import { activityRoute } from './activity.ts';
 import { checkBody, checkLength, list, object, oneOf, optionalText, text } from './body-schema.ts';
 import { filterByState, TITLE } from './issues.ts';
 import { requireCommit } from './repos.ts';
@@ -10,6 +11,13 @@ const FIELDS = { title: TITLE, body: optionalText, base: text() };
 const CREATE = object({ ...FIELDS, head: text(), draft: { type: 'boolean' } }, ['title', 'head', 'base']);
 const UPDATE = object({ ...FIELDS, state: oneOf('open', 'closed') });
 const REVIEWERS = object({ reviewers: list(text()), team_reviewers: list(text()) });
+
+const outdatedAnswers = new WeakMap();
+
+/** Makes the next `requests` reads of the pull request show it as it is now, whatever happens to it meanwhile. */
+export function delayPullAnswers(pull, requests) {
+  outdatedAnswers.set(pull, Array(requests).fill(structuredClone(serializePull(pull))));
+}
 
 export const pullRoutes = [
   route('GET ~/pulls', 'pull_requests', (call) => {
@@ -34,7 +42,12 @@ export const pullRoutes = [
 
   route('POST ~/pulls', 'pull_requests', createPull),
 
-  route('GET ~/pulls/#number', 'pull_requests', (call) => ok(serializePull(findPull(call)))),
+  route('GET ~/pulls/#number', 'pull_requests', (call) => {
+    const pull = findPull(call);
+    return ok(outdatedAnswers.get(pull)?.shift() ?? serializePull(pull));
+  }),
+
+  activityRoute,
 
   route('PATCH ~/pulls/#number', 'pull_requests', (call) => {
     const pull = findPull(call);

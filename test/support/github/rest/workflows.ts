@@ -2,6 +2,7 @@ import { parse } from 'yaml';
 import { ApiError, orNotFound } from '../api-error.ts';
 import { resolveCommit } from '../git/storage.ts';
 import { apiUrlOf } from '../serializers/accounts.ts';
+import { timestamp } from '../state/time.ts';
 import { checkBody, object, text } from './body-schema.ts';
 import { noContent, ok, route } from './route.ts';
 
@@ -9,7 +10,16 @@ const MAX_INPUTS = 65_535;
 const INPUTS = { type: 'object', maxProperties: 25, additionalProperties: { type: ['string', 'number', 'boolean'] } };
 const DISPATCH = object({ ref: text(), inputs: INPUTS, return_run_details: { type: 'boolean' } }, ['ref']);
 
+const workflowRuns = new Map();
+
+/** `at` is when the run was requested, which can be long before its job starts. */
+export function recordWorkflowRun(id, at) {
+  workflowRuns.set(id, { id, created_at: timestamp(at) });
+}
+
 export const workflowRoutes = [
+  route('GET ~/actions/runs/#id', 'actions', ({ params }) => ok(orNotFound(workflowRuns.get(Number(params.id))))),
+
   route('POST ~/actions/workflows/:workflow/dispatches', 'actions', ({ github, repo, token, params, body }) => {
     const { ref, inputs = {}, return_run_details } = checkBody(DISPATCH, body);
     const workflow = params.workflow.replace('.github/workflows/', '');

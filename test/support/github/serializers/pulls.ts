@@ -5,6 +5,10 @@ function serializeBranch(repository, ref, sha) {
   return { label: `${repository.owner.login}:${ref}`, ref, sha, user: repository.owner, repo: repository };
 }
 
+function serializeHeadRepo({ repo, fork, headMoves }) {
+  return { ...serializeRepo(repo, fork), ...(fork && { pushed_at: headMoves.at(-1).at }) };
+}
+
 /** A pull request as the list endpoints return it, without its size and mergeability. */
 export function serializeListedPull(pull) {
   const { repo } = pull;
@@ -14,7 +18,7 @@ export function serializeListedPull(pull) {
     url: `${apiUrlOf(repo)}/pulls/${pull.number}`,
     issue_url: `${apiUrlOf(repo)}/issues/${pull.number}`,
     draft: pull.draft,
-    head: serializeBranch(serializeRepo(repo, pull.fork), pull.branch, pull.head()),
+    head: serializeBranch(serializeHeadRepo(pull), pull.branch, pull.head()),
     base: serializeBranch(serializeRepo(repo), pull.base, pull.baseSha),
     requested_reviewers: pull.requestedReviewers.map((login) => serializeUser(repo.github, login)),
     requested_teams: pull.requestedTeams.map((slug) => ({ slug, name: slug })),

@@ -98,6 +98,7 @@ export function createGitHubPlatform(
       readConfig: isDefaultBranch ? () => source.readConfig().then(withoutPullRequestLimits) : source.readConfig,
       readTrustedFiles: clone.trustedFiles,
       fetchConfigCommit: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
+      fetchBranchHead: async (branch) => (await clone.fetchBranchTip(branch))?.id,
       fetchSource: (subject, mergeBase) => whenFetchable(() => clone.fetchSource(subject, mergeBase), signal),
     },
     execution: context.execution,

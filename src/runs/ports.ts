@@ -68,6 +68,8 @@ interface RepositoryReader {
   readTrustedFiles(subject: RunSubject): Promise<Files>;
   /** Returns the commit that the configuration is read from, after fetching its recent history. */
   fetchConfigCommit?(): Promise<string | undefined>;
+  /** Asks git which commit a branch is at. The answer is never cached, and does not lag behind a push. */
+  fetchBranchHead?(branch: string): Promise<string | undefined>;
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
   fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
 }

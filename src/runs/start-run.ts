@@ -20,13 +20,14 @@ import { isLeased } from './lease.ts';
 import { planRun, type StartRequest } from './plan-run.ts';
 import type { JobContext } from './ports.ts';
 import { findNewerRunStart } from './reconcile.ts';
+import { findRunWithRemovedFix } from './removed-fix.ts';
 import { INSTALL_SCRIPTS_NOTICE, restrictInstallScripts } from './restrict-install-scripts.ts';
 import { type PipelineSkip, selectPipelines } from './select-pipelines.ts';
 import { afterExecuting, combineSteps, done, rereadHead, runReply, type Step, waitIf } from './step.ts';
 import { addRun, type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
 import { storedView } from './views.ts';
 
-type PlannedRequest = StartRequest & { planned: PlannedRun; threads: ReviewThreads };
+type PlannedRequest = StartRequest & { planned: PlannedRun; threads: ReviewThreads; runWithRemovedFix?: string };
 
 /** Runs the selected pipelines one after another, because each may push a commit that the next one must see. */
 export async function startRuns(job: JobContext, intent: StartIntent): Promise<Step> {
@@ -51,6 +52,7 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
   const planned = await planRun(job, request);
   if ('kind' in planned) return done(planned);
   const threads = await readReviewThreads(job);
+  const runWithRemovedFix = await findRunWithRemovedFix(job, planned.plan.pipeline);
   const { execution, repository } = job.platform;
   const notices = (await execution.readNotices?.(request.source, () => repository.readTrustedFiles(job.subject))) ?? [];
   const installScriptsOff = await restrictInstallScripts(job, request);
@@ -58,7 +60,7 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
   planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...notices] };
   const subject = { ...job.subject, installScriptsOff };
   const outcome = await job.platform.store.update(`Start ${planned.plan.pipeline}`, (state) =>
-    createRunIfNeeded({ ...job, subject }, state, { ...request, planned, threads }),
+    createRunIfNeeded({ ...job, subject }, state, { ...request, planned, threads, runWithRemovedFix }),
   );
   if (!Array.isArray(outcome)) return outcome;
   // The run that the new one replaces comes first, so that its report cannot overwrite the new run's.
@@ -115,9 +117,10 @@ function requestIdOf(intent: StartIntent): string | undefined {
 }
 
 /** A trigger accepts any run on the head. A person gets a new run, unless an identical one is in progress. */
-function canReuse(job: JobContext, stored: StoredRun, { intent, planned, commit }: PlannedRequest): boolean {
+function canReuse(job: JobContext, stored: StoredRun, request: PlannedRequest): boolean {
+  const { intent, planned, commit, runWithRemovedFix } = request;
   const run = withPendingDecisions(stored);
-  if (!coversHead(run, job.subject, commit)) return false;
+  if (run.id === runWithRemovedFix || !coversHead(run, job.subject, commit)) return false;
   if (requestIdOf(intent) === undefined) return true;
   const isInProgress = !run.stop && (run.status === 'running' || run.updatedAt >= job.receivedAt);
   return isInProgress && !run.subject.installScriptsOff && JSON.stringify(run.plan) === JSON.stringify(planned.plan);

@@ -67,7 +67,10 @@ describe('a skip', () => {
   it('passes the commits of an ignored author', async () => {
     const { repo, open } = createScenario(onMain({ authors_ignore: ['renovate[bot]'] }), { author: 'renovate[bot]' });
     await open();
-    expect(repo.status('sluice/check')).toMatchObject({ state: 'success', description: expect.stringContaining('renovate') });
+    expect(repo.status('sluice/check')).toMatchObject({
+      state: 'success',
+      description: expect.stringContaining('renovate'),
+    });
   });
 
   it('by label applies to one commit, and its removal brings the failure back', async () => {

@@ -19,7 +19,9 @@ it.each([
   ['cargo fetch --locked', 'cargo fetch --locked'],
   ["cd './web' && npm audit --json", "cd './web' && npm audit --json"],
 ])('turns off the scripts of %s, and keeps its network', async (script, expected) => {
-  const files = { 'api/requirements.txt': '# pinned\nrequests[socks]>=2 ; python_version > "3" \\\n  --hash=sha256:ab\n' };
+  const files = {
+    'api/requirements.txt': '# pinned\nrequests[socks]>=2 ; python_version > "3" \\\n  --hash=sha256:ab\n',
+  };
   const command = await restrict(script, files, { directory: 'api' });
   expect(command.script).toEqual(expected);
   expect(command.needsNetwork).toBeUndefined();

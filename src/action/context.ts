@@ -78,7 +78,7 @@ export async function createActionContext(
       cacheFor: ({ fork }) => (inputs.cacheFolder && !fork ? { folder: inputs.cacheFolder, key: cacheKey } : undefined),
       async openSandbox({ sandbox: settings }, subject, requestedBy, models) {
         await setUpSandboxOnHostedRunner(env, (line) => core.info(sanitizeForLog(redactor, line)));
-        const withholdsSecrets = !mayUseNamedSecrets(subject, requestedBy);
+        const withholdsSecrets = !mayUseNamedSecrets(workflow, subject, requestedBy);
         const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env, models)];
         const sandbox = await openSandbox({
           env,
@@ -104,12 +104,13 @@ function whySandboxIsRequired({ env, inputs, isReadOnly }: ActionJob, subject: R
 }
 
 /**
- * Set-up has network access, so untrusted code does not get the secrets that `sandbox.env` names. Dependabot is the
- * exception, because GitHub gives its jobs only the secrets that were stored for it. Another bot's branch gets them
- * when a maintainer asks for the run.
+ * Set-up has network access, so untrusted code does not get the secrets that `sandbox.env` names. A dependency bot's
+ * branch gets them if a maintainer asked for the run. It also gets them in a job that Dependabot started, because GitHub
+ * gives that job only the secrets that were stored for Dependabot.
  */
-function mayUseNamedSecrets({ fork, dependencyBot, author }: RunSubject, requestedBy: string | undefined): boolean {
-  return !fork || author === DEPENDABOT || (dependencyBot === true && requestedBy !== undefined);
+function mayUseNamedSecrets({ payload }: WorkflowRun, subject: RunSubject, requestedBy: string | undefined): boolean {
+  if (!subject.dependencyBot) return !subject.fork;
+  return requestedBy !== undefined || payload.sender?.login === DEPENDABOT;
 }
 
 /** By default, GitHub gives a read-only token to jobs for forks and Dependabot. Only a failed write confirms it. */

@@ -1,6 +1,6 @@
 // A command that grants privileges applies to the commit that the maintainer saw.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { appEnv, startApp } from '../support/app.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { agentNode, commandNode, signOffGate, TEN_CENT_REPLY } from '../support/pipelines.ts';
@@ -75,18 +75,13 @@ it("calls no model for a dependency bot's branch until a maintainer asks", async
 });
 
 describe("a new contributor's install scripts in the App", () => {
-  let github;
-  let app;
-  beforeAll(async () => {
-    github = await startGitHub();
-    app = await startApp(github, appEnv(github));
-  });
-  afterAll(async () => {
-    await app.stop();
-    await github.close();
-  });
-
-  function openFork(test) {
+  async function openFork(test) {
+    const github = await startGitHub();
+    const app = await startApp(github, appEnv(github));
+    onTestFinished(async () => {
+      await app.stop();
+      await github.close();
+    });
     const manifest = { name: 'shop', scripts: { postinstall: 'touch generated', test } };
     const files = {
       ...sluiceFiles({ check: [{ id: 'test', type: 'TestRunner' }] }),
@@ -94,18 +89,18 @@ describe("a new contributor's install scripts in the App", () => {
       'package-lock.json': JSON.stringify({ name: 'shop', lockfileVersion: 3, packages: { '': { name: 'shop' } } }),
     };
     const repo = github.createRepo({ files });
-    return { repo, pr: repo.openPull({ fork: true, files: { 'cart.js': 'export {};\n' } }) };
+    return { app, repo, pr: repo.openPull({ fork: true, files: { 'cart.js': 'export {};\n' } }) };
   }
 
   it('do not run unasked', async () => {
-    const { repo, pr } = openFork('test ! -e generated');
+    const { app, repo, pr } = await openFork('test ! -e generated');
     await app.process(pr.event('opened'));
     expect(repo.status('sluice/check').state).toBe('success');
     expect(pr.comments[0].body).toContain('Install scripts were turned off');
   });
 
   it('keep the status pending until a maintainer asks, if the tests need them', async () => {
-    const { repo, pr } = openFork('test -e generated');
+    const { app, repo, pr } = await openFork('test -e generated');
     await app.process(pr.event('opened'));
     expect(repo.status('sluice/check').state).toBe('pending');
     expect(pr.comments[0].body).toContain('do not pass without install scripts');

@@ -50,6 +50,16 @@ describe('several pull requests on one commit', () => {
   });
 });
 
+it('keeps the verdict when another pull request on the commit is closed while its fix waits', async () => {
+  const { repo, pr, run, open } = createScenario({ tidy: gatedPipeline() });
+  repo.commit('other', { 'other.txt': 'other\n' });
+  const second = repo.openPull({ branch: pr.branch, base: 'other' });
+  await Promise.all([open(), run(second.event('opened'))]);
+  expect(repo.status('sluice/tidy').state).toBe('success');
+  await run(second.close());
+  expect(repo.status('sluice/tidy').state).toBe('success');
+});
+
 describe('a skip', () => {
   it('ends when the base changes, passes no ignored title, and never replaces the verdict', async () => {
     const { repo, pr, run, checkStates } = createScenario(onMain({ title_ignore: ['WIP*'] }), { files: BROKEN });

@@ -15,8 +15,6 @@ export const LABELS = {
   awaiting: 'sluice:awaiting-approval',
 } as const;
 
-export { DEPENDABOT } from './dependency-bots.ts';
-
 /** The values of `author_association` for people who have a role in the repository, or a commit in it. */
 const KNOWN_AUTHORS = ['OWNER', 'MEMBER', 'COLLABORATOR', 'CONTRIBUTOR'];
 

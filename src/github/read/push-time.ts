@@ -12,18 +12,21 @@ export async function checkHeadSince(
 ): Promise<'yes' | 'no' | 'unknown'> {
   const data = await fetchPullRequestData(client, pull);
   if (data.head.sha !== head) return 'no';
+  const lastPushAt = lastPushToRepository(data);
+  // In the repository itself, the last push is often Sluice's own, to the state branch.
+  const isForkPushedSince = data.head.repo?.full_name !== data.base.repo.full_name && (lastPushAt ?? 0) > at;
   // A push updates the pull request, but so does a comment or a label.
-  if (Date.parse(data.updated_at) <= at) return 'yes';
+  if (Date.parse(data.updated_at) <= at && !isForkPushedSince) return 'yes';
   const pushedAt = await fetchPushTime(client, data);
   if (pushedAt !== undefined) return pushedAt <= at ? 'yes' : 'no';
+  if (isForkPushedSince) return 'no';
+  return lastPushAt !== undefined && lastPushAt <= at ? 'yes' : 'unknown';
+}
 
-  const { repo } = data.head;
-  const lastPushAt = Date.parse(repo?.pushed_at ?? '');
-  // A repository that shows no push since it was created does not report its pushes.
-  if (!repo || !(lastPushAt > Date.parse(repo.created_at ?? ''))) return 'unknown';
-  if (lastPushAt <= at) return 'yes';
-  // In the repository itself, the push is often Sluice's own, to the state branch.
-  return repo.full_name === data.base.repo.full_name ? 'unknown' : 'no';
+/** The time of the last push to any branch of the head's repository, if it shows one since it was created. */
+function lastPushToRepository({ head: { repo } }: PullRequestData): number | undefined {
+  const pushedAt = Date.parse(repo?.pushed_at ?? '');
+  return pushedAt > Date.parse(repo?.created_at ?? '') ? pushedAt : undefined;
 }
 
 /** Returns undefined if the branch's activity cannot be read, as in a private fork, or does not show the head yet. */

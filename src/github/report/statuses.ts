@@ -97,16 +97,24 @@ export async function publishStatus(
   const own = statusFor(check);
   let current = (await fetchStatuses(client, check.commit).catch(() => undefined))?.get(check.pipeline);
   if (isSameStatus(own, current)) return;
-  const readsOthers = !ignoreOthers && (own.state === 'success' || own.state === 'pending');
+  const readsOthers = !ignoreOthers && check.conclusion !== 'failure';
   // Another pull request's run can end during the write, so its result is read again afterwards.
   for (let writes = 0; writes < MAX_SHARED_WRITES; writes++) {
     const others = readsOthers ? await fetchOtherPullRequestStatuses(client, check) : [];
-    const worst = others.reduce((a, b) => (STATES.indexOf(b.state) < STATES.indexOf(a.state) ? b : a), own);
+    // A run is also cancelled when its pull request is closed or gets a new commit. The others then decide.
+    const hasLeft =
+      others.length > 0 && check.conclusion === 'cancelled' && !(await isOpenOn(client, client.pull, check));
+    const worst = (hasLeft ? others : [own, ...others]).reduce(worseStatus);
     if (isSameStatus(worst, current)) return;
     await writeStatus(client, check, worst, worst === own ? targetUrl : undefined);
     current = worst;
     if (others.length === 0) return;
   }
+}
+
+/** Returns the first if their states are the same. */
+function worseStatus(first: CommitStatus, second: CommitStatus): CommitStatus {
+  return STATES.indexOf(second.state) < STATES.indexOf(first.state) ? second : first;
 }
 
 function isSameStatus(wanted: CommitStatus, current: CommitStatus | undefined): boolean {
@@ -133,17 +141,24 @@ export async function fetchPostedResults(
     });
 }
 
-/** Returns the results that do not pass, of the other open pull requests whose head is this commit. */
+/** Returns the results of the runs of the other open pull requests whose head is this commit. */
 async function fetchOtherPullRequestStatuses(client: CommitClient, target: StatusTarget): Promise<CommitStatus[]> {
-  const { octokit, repo } = client;
   const statuses: CommitStatus[] = [];
   for (const [pull, results] of groupBy(await fetchPostedResults(client, target), (result) => result.pull)) {
     const latest = results.at(-1);
-    if (pull === undefined || pull === client.pull || !latest?.run || latest.state === 'success') continue;
-    const other = await octokit.rest.pulls.get({ ...repo, pull_number: pull }).catch(ignoreHttpStatus(404));
-    if (other?.data.state !== 'open' || other.data.head.sha !== target.commit) continue;
+    if (pull === client.pull || !latest?.run || !(await isOpenOn(client, pull, target))) continue;
     const { description } = statusFor({ title: `In #${pull}, on the same commit: ${latest.description}` });
     statuses.push({ state: latest.state, description });
   }
   return statuses;
+}
+
+async function isOpenOn(
+  { octokit, repo }: RepositoryClient,
+  pull: number | undefined,
+  { commit }: StatusTarget,
+): Promise<boolean> {
+  if (pull === undefined) return false;
+  const response = await octokit.rest.pulls.get({ ...repo, pull_number: pull }).catch(ignoreHttpStatus(404));
+  return response?.data.state === 'open' && response.data.head.sha === commit;
 }

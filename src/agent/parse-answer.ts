@@ -1,5 +1,7 @@
 // Finds the JSON answer in a model's reply, which may also contain prose, code fences and other JSON.
 
+import { jsonrepair } from 'jsonrepair';
+import { tryOr } from '../collections.ts';
 import { messageOf } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 import { looksLikeRefusal } from './reply.ts';
@@ -27,8 +29,9 @@ const QUOTED_KEY = /["']\s*:/;
 export type AnswerNormalizer = (value: unknown) => unknown;
 
 /** Throws a 'configuration' error if the schema itself is invalid. */
-export function createAnswerParser(schema: Schema, _normalize?: AnswerNormalizer): (text: string) => ParsedAnswer {
+export function createAnswerParser(schema: Schema, normalize?: AnswerNormalizer): (text: string) => ParsedAnswer {
   const validate = createSchemaValidator(schema);
+  const parse = (source: string): ParsedAnswer => parseAndValidate(source, validate, normalize);
   const keys = Object.keys(schema.properties ?? {});
   /** Distinguishes an attempt at the answer from other JSON that the reply quotes. */
   const looksLikeAnswer = ({ source }: JsonSpan): boolean => {
@@ -38,7 +41,7 @@ export function createAnswerParser(schema: Schema, _normalize?: AnswerNormalizer
 
   return (text) => {
     const unfenced = /^```\w*\n([\s\S]*)\n```$/.exec(text)?.[1] ?? text;
-    const direct = parseAndValidate(unfenced, validate);
+    const direct = parse(unfenced);
     if (direct.type === 'data') return direct;
 
     const spans = findJsonSpans(text);
@@ -47,7 +50,7 @@ export function createAnswerParser(schema: Schema, _normalize?: AnswerNormalizer
     // Inside a sentence, `[]` or `{}` is quoted code and not an empty answer.
     const attempts = spans.filter((span) => looksLikeAnswer(span) || span.isOnOwnLines);
     const candidates = attempts
-      .map((span) => ({ span, parsed: parseAndValidate(span.source, validate) }))
+      .map((span) => ({ span, parsed: parse(span.source) }))
       .filter(({ span, parsed }) => parsed.type === 'data' || looksLikeAnswer(span));
     const distinct = new Set(candidates.map(({ parsed }) => JSON.stringify(parsed)));
     if (distinct.size > 1)
@@ -56,20 +59,29 @@ export function createAnswerParser(schema: Schema, _normalize?: AnswerNormalizer
 
     const lastAttempt = attempts.at(-1) ?? spans.findLast(({ source }) => QUOTED_KEY.test(source));
     if (!lastAttempt) return { type: 'prose' };
-    const parsed = parseAndValidate(lastAttempt.source, validate);
+    const parsed = parse(lastAttempt.source);
     return parsed.type === 'data' ? { type: 'invalid', problem: 'it is not clear which part is the answer' } : parsed;
   };
 }
 
-function parseAndValidate(source: string, validate: SchemaValidator): ParsedAnswer {
+/** With `normalize`, mistakes such as a trailing comma are repaired too. Without it, a repair could corrupt an edit. */
+function parseAndValidate(source: string, validate: SchemaValidator, normalize?: AnswerNormalizer): ParsedAnswer {
   let value: unknown;
   try {
     value = JSON.parse(source);
   } catch (error) {
-    return { type: 'invalid', problem: `it is not valid JSON (${messageOf(error)})` };
+    value = normalize && isOneClosedValue(source) ? tryOr(() => JSON.parse(jsonrepair(source)), undefined) : undefined;
+    if (value === undefined) return { type: 'invalid', problem: `it is not valid JSON (${messageOf(error)})` };
   }
+  value = normalize?.(value) ?? value;
   const problem = validate(value);
   return problem ? { type: 'invalid', problem } : { type: 'data', value };
+}
+
+/** `jsonrepair` would also close an answer that was cut off, and its missing part would then go unnoticed. */
+function isOneClosedValue(source: string): boolean {
+  // The added space is not part of a span that closes, but it is part of one that does not.
+  return source.search(JSON_START) === 0 && findSpanEnd(`${source} `, 0) === source.length;
 }
 
 /** Does not search inside a span, so that part of a broken answer cannot be taken for the whole answer. */

@@ -86,6 +86,7 @@ export async function groupSections(
   sections: FileSection[],
   options: ContextOptions,
 ): Promise<SectionGroup[]> {
+  if (sections.length === 0) return [];
   const groups = packSections(sections, options.budgetTokens);
   const found = await findRelatedCode(sources, groups, options);
   return groups.map((group, index) => {

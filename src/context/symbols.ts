@@ -35,7 +35,7 @@ const COMMON_NAMES = new Set(
   switch test then this tostring trim tuple type typeof update value values while write`.split(/\s+/),
 );
 
-function isDistinctiveName(name: string): boolean {
+export function isDistinctiveName(name: string): boolean {
   return /^#?[A-Za-z_]\w{2,79}$/.test(name) && !name.startsWith('__') && !COMMON_NAMES.has(name.toLowerCase());
 }
 
@@ -44,7 +44,7 @@ export function isCompoundName(name: string): boolean {
   return /[a-z][A-Z]|[A-Za-z]_[A-Za-z]/.test(name);
 }
 
-function identifiersIn(text: string): string[] {
+export function identifiersIn(text: string): string[] {
   return text.match(/#?[\w$]+/g) ?? [];
 }
 

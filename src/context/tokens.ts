@@ -1,6 +1,8 @@
+export const BYTES_PER_TOKEN = 3.5;
+
 /** A rough estimate that is used for every model. It counts bytes, because non-ASCII text needs more tokens. */
 export function estimateTokens(text: string): number {
-  return Math.ceil(Buffer.byteLength(text) / 3.5);
+  return Math.ceil(Buffer.byteLength(text) / BYTES_PER_TOKEN);
 }
 
 /** Returns items from the start of the list, up to the first item that does not fit. */

@@ -1,6 +1,7 @@
 // Implements the core's `Platform` for GitHub.
 
 import { lazy } from '../async.ts';
+import { memoize } from '../collections.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
@@ -92,6 +93,7 @@ export function createGitHubPlatform(
       findWhoSkipped,
       checkHeadSince: (head, at) => checkHeadSince(connection, { pull: client.pull, head, at }),
       readLinkedIssues: (description) => fetchLinkedIssues(connection, description),
+      readDiscussion: target.pull ? memoize((description) => fetchDiscussion(client, description)) : undefined,
       readPostedFindings: target.pull ? () => fetchPostedFindings(client) : undefined,
     },
     repository: {

@@ -29,6 +29,18 @@ export interface NodeInputs<Config = unknown> {
   evaluateCondition(expression: string): Promise<boolean>;
   /** Returns the text of each issue that the pull request closes. These texts are untrusted input. */
   readLinkedIssues(): Promise<string[]>;
+  /** Every node of a job gets the same discussion. It is empty for a local run. */
+  readDiscussion(): Promise<Discussion>;
+}
+
+/** What people wrote about a pull request, apart from its description. All of it is untrusted input. */
+export interface Discussion {
+  /** The issues that the description closes or mentions. */
+  issues: { number: number; title: string; body: string }[];
+  /** Oldest first. `path` is set for a comment on a file. */
+  comments: { author: string; path?: string; body: string }[];
+  /** Set if a part could not be read. It is a sentence for the report. */
+  problem?: string;
 }
 
 /** Read-only access to the repository. */

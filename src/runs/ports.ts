@@ -5,7 +5,7 @@ import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { LearningContext } from '../learning/run-hooks.ts';
-import type { FixDelivery } from '../nodes/node-context.ts';
+import type { Discussion, FixDelivery } from '../nodes/node-context.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
@@ -59,6 +59,8 @@ interface SubjectReader {
   readPostedFindings?(): Promise<PostedFinding[]>;
   /** The texts of the issues that a description says it closes. */
   readLinkedIssues?(description: string): Promise<string[]>;
+  /** The issues that a description links to, and what people wrote on the pull request. */
+  readDiscussion?(description: string): Promise<Discussion>;
 }
 
 /** Reads the repository's code and configuration. */

@@ -1,12 +1,9 @@
 // Merges the findings that several sources report for the same problem. Being on the same line is not enough: their
 // rules or their messages must also agree.
+
 import { getOrCreate } from '../../collections.ts';
 import { bySeverity, type Finding, type FindingSource, findingSources, fingerprintsOf } from './finding.ts';
-
-const STOP_WORDS = new Set(
-  `the and for not but are was has its this that with when which from than then into instead here there will can may
-  should must use used uses using expected unexpected found line code value`.split(/\s+/),
-);
+import { areNearlyEqualMessages, areSimilarMessages, compareProblemKinds, countSharedTerms } from './wording.ts';
 
 /** Returns each problem once, most severe first. A merged finding keeps the highest severity, a fix and a proof. */
 export function mergeDuplicateFindings(findings: readonly Finding[]): Finding[] {
@@ -36,38 +33,35 @@ function isSameProblem(a: Finding, b: Finding): boolean {
   const theirs = findingSources(b);
   // If one analyzer reports two findings, they are two problems.
   if (ours.some(({ source, rule }) => rule && theirs.some((other) => other.source === source))) return false;
-  const sameLineAndCategory = a.category === b.category && a.line === b.line;
-  return ours.some((one) => theirs.some((other) => sourcesAgree(one, other, sameLineAndCategory)));
+  const pairs = ours.flatMap((one) => theirs.map((other) => [one, other] as const));
+  // If one model lists two findings, they are two problems, unless it has repeated itself.
+  const fromOneNode = pairs.filter(([one, other]) => one.node && one.node === other.node);
+  if (fromOneNode.length > 0)
+    return fromOneNode.some(([one, other]) => areNearlyEqualMessages(one.message, other.message));
+  if (a.line === 0) return pairs.some(([one, other]) => areSimilarMessages(one.message, other.message));
+  const sharedCategory = a.category === b.category && a.line === b.line ? a.category : undefined;
+  return pairs.some(([one, other]) => sourcesAgree(one, other, sharedCategory));
 }
 
-function sourcesAgree(a: FindingSource, b: FindingSource, sameLineAndCategory: boolean): boolean {
-  if (a.rule && b.rule && comparableRuleName(a.rule) === comparableRuleName(b.rule)) return true;
+/** `sharedCategory` is set if both findings start on one line and have one category. */
+function sourcesAgree(a: FindingSource, b: FindingSource, sharedCategory: string | undefined): boolean {
+  if (a.rule && b.rule) {
+    return comparableRuleName(a.rule) === comparableRuleName(b.rule) || areSimilarMessages(a.message, b.message);
+  }
+  const ours = `${a.title ?? ''} ${a.message}`;
+  const theirs = `${b.title ?? ''} ${b.message}`;
+  const kinds = compareProblemKinds(ours, theirs);
+  if (kinds !== 'unknown') return kinds === 'same';
+  // One line rarely has two security faults, and the common kinds were told apart above.
+  if (sharedCategory === 'security') return true;
   // A model rewords what an analyzer reports, so one shared term is enough if the line and the category are the same.
-  if (sameLineAndCategory && Boolean(a.rule) !== Boolean(b.rule)) return countSharedTerms(a.message, b.message) > 0;
-  return areSimilarMessages(a.message, b.message);
-}
-
-/** Whether more than half of the significant words of the shorter message are also in the other message. */
-export function areSimilarMessages(a: string, b: string): boolean {
-  const shared = countSharedTerms(a, b);
-  return a === b || (shared >= 2 && shared > Math.min(termsOf(a).size, termsOf(b).size) / 2);
-}
-
-function countSharedTerms(a: string, b: string): number {
-  const theirs = termsOf(b);
-  return [...termsOf(a)].filter((term) => theirs.has(term)).length;
+  if (sharedCategory && (a.rule || b.rule)) return countSharedTerms(a.message, b.message) > 0;
+  return areSimilarMessages(a.message, b.message) || areSimilarMessages(ours, theirs);
 }
 
 /** Gives `@typescript-eslint/no-unused-vars` and `lint/correctness/noUnusedVars` the same name. */
 function comparableRuleName(rule: string): string {
   return (rule.split('/').at(-1) ?? '').replace(/[^a-z\d]/gi, '').toLowerCase();
-}
-
-/** Returns the significant words of a message, without common endings. */
-function termsOf(message: string): Set<string> {
-  const terms = message.toLowerCase().match(/[a-z_]\w{2,}|[=!]==?/g) ?? [];
-  const significant = terms.filter((term) => !STOP_WORDS.has(term));
-  return new Set(significant.map((term) => term.replace(/(?<=\w{3})(ing|ed|s)$/, '')));
 }
 
 function mergePair(primary: Finding, other: Finding): Finding {
@@ -80,6 +74,9 @@ function mergePair(primary: Finding, other: Finding): Finding {
   return {
     ...primary,
     also: also.length > 0 ? also : undefined,
+    title: primary.title ?? other.title,
+    remedy: primary.remedy ?? other.remedy,
+    seenAt: primary.seenAt ?? other.seenAt,
     fix,
     suggestion,
     proof: other.proof?.proven && !primary.proof?.proven ? other.proof : (primary.proof ?? other.proof),

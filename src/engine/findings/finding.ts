@@ -14,8 +14,8 @@ export interface Splice {
   text: string;
 }
 
-/** A problem as a tool or a model reports it, before Sluice has given it a fingerprint. */
-export interface RawFinding {
+/** Where a problem is. */
+export interface FindingPlace {
   /** Relative to the repository's root, with forward slashes. It is empty if the finding has no place. */
   path: string;
   /** It is 0 if the line is not known. */
@@ -25,6 +25,10 @@ export interface RawFinding {
   deletedLine?: number;
   /** Where the problem shows, if that is not the changed line that causes it. An example is an unchanged caller. */
   seenAt?: { path: string; line: number };
+}
+
+/** A problem as a tool or a model reports it, before Sluice has given it a fingerprint. */
+export interface RawFinding extends FindingPlace {
   severity: Severity;
   /** Such as `security`, `bugs`, `performance` or `style`. */
   category: string;
@@ -56,7 +60,7 @@ export interface Suggestion {
 export const MODEL_ENGINE = 'model';
 
 /** How one tool or model reported a finding. */
-export type FindingSource = Pick<Finding, 'fingerprint' | 'source' | 'rule' | 'engine' | 'message'>;
+export type FindingSource = Pick<Finding, 'fingerprint' | 'source' | 'rule' | 'engine' | 'message' | 'title' | 'node'>;
 
 /** A new test that failed without a fix and passed with it. */
 interface SuccessfulProof {
@@ -77,6 +81,8 @@ export type FindingProof = SuccessfulProof | { proven: false; reason: string };
 /** A finding after Sluice has identified it and compared it with the diff. */
 export interface Finding extends RawFinding {
   fingerprint: string;
+  /** For a model's finding: the node that asked. A model lists each problem once, but two nodes can report the same one. */
+  node?: string;
   /** The other sources that reported the same problem. */
   also?: FindingSource[];
   /** Set if the node was asked to prove its findings. */
@@ -93,8 +99,9 @@ export interface Finding extends RawFinding {
   absentFromTree?: string;
 }
 
-export function findingSources({ fingerprint, source, rule, engine, message, also = [] }: Finding): FindingSource[] {
-  return [{ fingerprint, source, rule, engine, message }, ...also];
+export function findingSources(finding: Finding): FindingSource[] {
+  const { fingerprint, source, rule, engine, message, title, node, also = [] } = finding;
+  return [{ fingerprint, source, rule, engine, message, title, node }, ...also];
 }
 
 /** A merged finding has the fingerprint of each of its sources. */

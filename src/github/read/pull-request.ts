@@ -2,7 +2,7 @@ import type { RestEndpointMethodTypes } from '@octokit/rest';
 import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import type { CurrentSubject } from '../../runs/ports.ts';
-import { httpStatusOf, ignoreHttpStatus } from '../client.ts';
+import { httpStatusOf } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';
 import { isFromDependencyBot } from './dependency-bots.ts';
 
@@ -18,7 +18,6 @@ export const LABELS = {
 /** The values of `author_association` for people who have a role in the repository, or a commit in it. */
 const KNOWN_AUTHORS = ['OWNER', 'MEMBER', 'COLLABORATOR', 'CONTRIBUTOR'];
 
-const MAX_LINKED_ISSUES = 3;
 
 export type PullRequestData = RestEndpointMethodTypes['pulls']['get']['response']['data'];
 
@@ -85,16 +84,4 @@ export async function findWhoAddedLabel(
   return events.findLast(
     (event) => event.event === 'labeled' && 'label' in event && event.label.name.toLowerCase() === label,
   )?.actor?.login;
-}
-
-/** Returns the bodies of the issues in this repository that a description closes, as in "Fixes #12". */
-export function fetchLinkedIssues({ octokit, repo }: RepositoryClient, description: string): Promise<string[]> {
-  const references = description.matchAll(/\b(?:close[sd]?|fix(?:e[sd])?|resolve[sd]?):? +#(\d{1,9})\b/gi);
-  const numbers = unique([...references].map(([, number]) => Number(number)));
-  return Promise.all(
-    numbers.slice(0, MAX_LINKED_ISSUES).map(async (issue_number) => {
-      const issue = await octokit.rest.issues.get({ ...repo, issue_number }).catch(ignoreHttpStatus(404));
-      return issue?.data.body ?? '';
-    }),
-  );
 }

@@ -20,7 +20,8 @@ import { findLintersInTree, LINT_COMMANDS_ENGINE, runLinterOnTree } from '../lin
 import type { CommandContext } from '../node-context.ts';
 import { splitChainedCommands } from '../shared/compare-with-baseline.ts';
 import { assertRecoverable } from '../shared/errors.ts';
-import { fingerprintAt, listUnfixedFindings } from '../shared/findings.ts';
+import { listUnfixedFindings } from '../shared/findings.ts';
+import { fingerprintAt } from '../shared/identify-findings.ts';
 import { formatCommand } from '../shared/remedies.ts';
 import { withBuiltFolder } from '../shared/setup-and-build.ts';
 

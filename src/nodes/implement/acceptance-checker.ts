@@ -9,7 +9,7 @@ import { capitalize } from '../../text/plain.ts';
 import { defineNode } from '../define-node.ts';
 import { parseMarkdown } from '../generate/shared/markdown-links.ts';
 import type { ModelContext, NodeContext } from '../node-context.ts';
-import { findQuote } from '../review/find-quote.ts';
+import { findQuotedLine, numberLines, parseQuote } from '../review/quotes.ts';
 import { readScopeOverview } from '../review/scope.ts';
 import { booleanKey } from '../shared/config-keys.ts';
 import { askNodeModel } from '../shared/model.ts';
@@ -91,7 +91,7 @@ async function checkLinkedIssueCriteria(context: ModelContext): Promise<Criterio
       const { met, reason, test_path: path = '', test_line: quote = '' } = answer;
       if (!met) return { text, status: 'not met', evidence: reason };
       const lines = splitLines(isTestPath(path) ? await files.read(path) : undefined);
-      const line = findQuote(lines, quote, 1);
+      const line = findQuotedLine(numberLines(lines), parseQuote(quote), 1);
       if (line === undefined || countTests(Buffer.from(lines[line - 1] ?? '')).cases === 0)
         return needsPerson(text, `No test shows it. ${reason}`);
       if (testMayBeSkipped(lines, line))

@@ -12,7 +12,7 @@ import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
-import type { ModelFinding } from './review-group.ts';
+import type { ModelFinding } from './model-answer.ts';
 
 const MAX_FILE_BYTES = 6000;
 
@@ -24,7 +24,7 @@ function insightsFor({ run, node }: NodeInputs): PlanInsights | undefined {
   return isGuarded(node) ? undefined : run.plan.insights;
 }
 
-/** The text may go in the system prompt, because only maintainers can store a memory. */
+/** The text is not wrapped as untrusted data, because only maintainers can store a memory. */
 export function formatMemoryPrompt(context: NodeInputs): string | undefined {
   const lines = insightsFor(context)?.memories.map(
     ({ id, text, stale }) =>

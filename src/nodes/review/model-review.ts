@@ -1,33 +1,31 @@
-// Reviews the files in scope with a model. Files are split into sections. Sections with a cached review are not sent
-// again, and the other sections are packed into groups that each fit one prompt.
+// Reviews the files in scope with a model, and turns the outcome into a report. If a prompt turns out not to fit the model's
+// context window, the files that are left are split into smaller groups.
 
-import pLimit from 'p-limit';
-import { groupBy, unique } from '../../collections.ts';
+import { PromptTooLongError } from '../../agent/errors.ts';
+import { lazy } from '../../async.ts';
+import { unique } from '../../collections.ts';
 import { groupSections } from '../../context/build.ts';
-import type { FileSection } from '../../context/sections.ts';
+import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
-import { hashJson } from '../../hash.ts';
+import { SluiceError } from '../../errors.ts';
 import { pluralize } from '../../text/format.ts';
 import type { ModelContext } from '../node-context.ts';
+import { describeBackground } from '../shared/background.ts';
+import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
-import { describeEarlierResults, describePullRequest, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
-import { readLinesOrEmpty } from '../shared/source-files.ts';
+import { describeEarlierResults, describeGuidelines, paragraphs } from '../shared/prompt-parts.ts';
+import { reportSkippedItems } from '../shared/skipped.ts';
 import { addMemoryCitation, formatMemoryPrompt, readOftenRequestedFiles } from './apply-insights.ts';
-import { findQuote } from './find-quote.ts';
+import type { ReviewedFinding } from './model-answer.ts';
+import { type PromptLimits, promptLimits, smallerContextTokens } from './prompt-size.ts';
+import { firstPassTask, SYSTEM_PROMPT, WHOLE_FILES_PROMPT } from './prompts.ts';
 import type { EngineReport } from './review-engine.ts';
-import {
-  type GroupReview,
-  type ModelFinding,
-  type ModelReviewer,
-  REVIEWER_PROMPT,
-  reviewGroup,
-  WHOLE_FILES_PROMPT,
-} from './review-group.ts';
+import { reviewSections, type SectionsReview, type UnfinishedGroup } from './review-sections.ts';
 import { type ReviewScope, readScope } from './scope.ts';
 
 /** Tells the model which files to read and what to look for. */
 export interface ReviewTask extends ReviewScope {
-  /** The part of the system prompt that says what this node looks for. */
+  /** The part of the prompt that says what this node looks for. */
   focus: string;
   /** More input for the model, such as benchmark results. It must be wrapped as untrusted data. */
   evidence?: string;
@@ -35,134 +33,121 @@ export interface ReviewTask extends ReviewScope {
   verify: boolean;
 }
 
-const MAX_PARALLEL_GROUPS = 4;
+type ScopeReview = SectionsReview & { paths: string[] };
 
-/** Returns undefined if no file is in scope. */
+const reviewsChange = ({ scope = 'changed_files' }: ReviewTask): boolean => scope === 'changed_files';
+const pathsOf = (groups: UnfinishedGroup[]): string[] =>
+  unique(groups.flatMap(({ group }) => group.sections.map(({ path }) => path))).sort();
+
+/** Returns undefined if no file is in scope. Throws if no file could be reviewed, unless the budget is the cause. */
 export async function reviewWithModel(context: ModelContext, task: ReviewTask): Promise<EngineReport | undefined> {
-  const model = requireModel(context);
-  const { sources, sections, options } = await readScope(context, task);
-  const paths = new Set(sections.map((section) => section.path));
-  const reviewsChange = (task.scope ?? 'changed_files') === 'changed_files';
-  const guidance = await readGuidance(context, [...paths]);
-  const memories = formatMemoryPrompt(context);
-  const system = paragraphs(REVIEWER_PROMPT, !reviewsChange && WHOLE_FILES_PROMPT, task.focus, guidance, memories);
-  const preface = paragraphs(
-    describePullRequest(context),
-    describeEarlierResults(context.ancestors),
-    task.evidence,
-    await readOftenRequestedFiles(context, paths),
-  );
-  const reviewer = { context, model, system, preface, verify: task.verify };
+  const review = await reviewInFittingGroups(context, task, requireModel(context).contextTokens);
+  const { paths, reusedFiles, unfinished } = review;
+  if (paths.length === 0) return undefined;
+  const errors = unfinished.map(({ error }) => error);
+  const unexpected = errors.find((error) => !(error instanceof SluiceError || error instanceof BudgetLimitError));
+  const budgetError = errors.find((error) => error instanceof BudgetLimitError);
+  const error = unexpected ?? budgetError ?? errors[0];
+  const unread = pathsOf(unfinished);
+  const unverified = unfinished.flatMap((group) => group.unverified);
+  const hasResult = unread.length < paths.length || review.findings.length + unverified.length > 0;
+  if (error && !hasResult && error !== budgetError) throw error;
 
-  const findings: ModelFinding[] = [];
-  const uncached: FileSection[] = [];
-  for (const section of sections) {
-    const cached = await readCachedReview(reviewer, section);
-    if (cached) findings.push(...cached);
-    else uncached.push(section);
-  }
-
-  const requestedFiles: string[] = [];
-  const errors: unknown[] = [];
-  const groups = uncached.length > 0 ? await groupSections(sources, uncached, options) : [];
-  // After an error no further group starts. Calls in progress finish and are cached, because they are already paid for.
-  await pLimit(MAX_PARALLEL_GROUPS).map(groups, async (group) => {
-    if (errors.length > 0) return;
-    try {
-      const review = await reviewGroup(reviewer, group.text);
-      if (!review.verifierFailed) await cacheReview(reviewer, group.sections, review);
-      findings.push(...review.findings);
-      requestedFiles.push(...review.requestedFiles);
-    } catch (error) {
-      errors.push(error);
-    }
-  });
-  if (errors.length > 0) throw errors[0];
-  if (paths.size === 0) return undefined;
-
-  const reused = paths.size - new Set(uncached.map((section) => section.path)).size;
-  if (reused > 0) context.note(`The review of ${pluralize(reused, 'unchanged file')} is reused, at no cost.`);
-  const toRawFinding = (finding: ModelFinding): RawFinding => {
-    const { path, line, end_line: endLine = line, severity, category } = finding;
-    const message = addMemoryCitation(context, finding);
-    return { path, line, endLine, severity, category, message, source: model.model.id };
-  };
-  const coversWholeChange = reviewsChange && !task.target && !task.only;
+  const cause = error === budgetError ? 'the budget ran out' : 'its request failed';
+  reportSkippedItems(context, unread, `not reviewed by the model: ${cause}`, 50);
+  if (reusedFiles > 0) context.note(`The review of ${pluralize(reusedFiles, 'unchanged file')} is reused, at no cost.`);
+  const reviewed = new Set(paths.filter((path) => !unread.includes(path)));
+  const changed = new Set((await context.workspace.change(context.tree)).files.map(({ path }) => path));
+  const coversWholeChange = reviewsChange(task) && !task.target && !task.only && !error;
   return {
-    findings: findings.filter((each) => !each.discardReason).map(toRawFinding),
-    discarded: findings.flatMap((each) =>
-      each.discardReason ? { ...toRawFinding(each), reason: each.discardReason } : [],
-    ),
-    data: { files_reviewed: paths.size, files_reused: reused, files_requested: unique(requestedFiles).sort() },
-    // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file
-    // too.
-    covers: (path) =>
-      paths.has(path) || (coversWholeChange && !sources.change.files.some((file) => file.path === path)),
+    ...sortByJudgement(context, review.findings, unverified),
+    data: {
+      files_reviewed: reviewed.size,
+      files_unread: unread.length,
+      files_reused: reusedFiles,
+      files_requested: unique(review.requestedFiles).sort(),
+    },
+    unfinished: error
+      ? { error, summary: `could not read ${unread.length} of ${pluralize(paths.length, 'file')}` }
+      : undefined,
+    // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
+    covers: (path) => reviewed.has(path) || (coversWholeChange && !changed.has(path)),
   };
 }
 
-/**
- * The cached review of one section, with which a push pays only for the sections that it changed. It is stored, so its
- * fields must keep their names.
- */
-interface CachedReview {
-  /** The section's first line at the time of the review. It shows how far the section has moved since. */
-  start: number;
-  /** The section's findings. `doubt` is the stored name of `discardReason`. */
-  claims: (ModelFinding & { doubt?: string })[];
-  /** The other files that the review depends on, each with the git object id of its content. */
-  read: [path: string, object: string][];
+async function reviewInFittingGroups(
+  context: ModelContext,
+  task: ReviewTask,
+  contextTokens?: number,
+): Promise<ScopeReview> {
+  const limits = promptLimits(contextTokens);
+  if (!limits) {
+    const advice = 'Give the model a larger context window, of 8192 tokens or more, and set `context_tokens` to match.';
+    throw configurationError(`A review does not fit in a context window of ${contextTokens} tokens. ${advice}`);
+  }
+  const review = await reviewScope(context, task, limits);
+  const tooLong = review.unfinished.filter(({ error }) => error instanceof PromptTooLongError);
+  const [first] = tooLong;
+  if (!(first?.error instanceof PromptTooLongError)) return review;
+
+  const reported = first.error.contextTokens ?? Number.POSITIVE_INFINITY;
+  const halved = smallerContextTokens(Math.min(first.group.tokens, limits.code));
+  const smaller = reported < (contextTokens ?? Number.POSITIVE_INFINITY) ? reported : halved;
+  if (!promptLimits(smaller)) return review;
+  context.note("A prompt did not fit the model's context window, so the files were split into smaller groups.");
+  const rest = await reviewInFittingGroups(context, { ...task, only: pathsOf(tooLong) }, smaller);
+  return {
+    ...review,
+    findings: [...review.findings, ...rest.findings],
+    requestedFiles: [...review.requestedFiles, ...rest.requestedFiles],
+    unfinished: [...review.unfinished.filter((group) => !tooLong.includes(group)), ...rest.unfinished],
+  };
 }
 
-const firstLineOf = (section: FileSection): number => section.shown[0]?.[0] ?? 0;
-
-function cacheKey({ context, model: { model }, system, verify }: ModelReviewer, { path, digest }: FileSection): string {
-  return hashJson([model.provider, model.id, context.config.temperature, system, verify, path, digest], 24);
+async function reviewScope(context: ModelContext, task: ReviewTask, limits: PromptLimits): Promise<ScopeReview> {
+  const { sources, sections, options } = await readScope(context, task, limits.code);
+  const paths = unique(sections.map(({ path }) => path));
+  const guidelines = await describeGuidelines(context, paths, limits.guidelines);
+  const oftenRequested = await readOftenRequestedFiles(context, new Set(paths));
+  const reviewer = {
+    context,
+    model: requireModel(context),
+    system: paragraphs(SYSTEM_PROMPT, !reviewsChange(task) && WHOLE_FILES_PROMPT, guidelines),
+    readBackground: lazy(() => describeBackground(context, limits.background)),
+    task: paragraphs(firstPassTask(task.verify), task.focus),
+    evidence: paragraphs(describeEarlierResults(context.ancestors), task.evidence, oftenRequested),
+    instructions: paragraphs(context.config.instructions, formatMemoryPrompt(context)),
+    verify: task.verify,
+    reviewsChange: reviewsChange(task),
+  };
+  const review = await reviewSections(reviewer, sections, (toSend) => groupSections(sources, toSend, options));
+  return { ...review, paths };
 }
 
-async function cacheReview(
-  reviewer: ModelReviewer,
-  sections: readonly FileSection[],
-  review: GroupReview,
-): Promise<void> {
-  const { workspace, tree, files, cache } = reviewer.context;
-  const entries = await files.entries();
-  const changedPaths = new Set((await workspace.change(tree)).files.map(({ path }) => path));
-  const findingsBySection = groupBy(review.findings, ({ path, line }) => {
-    const inFile = sections.filter((section) => section.path === path);
-    const containing = inFile.find(({ shown }) => shown.some(([from, to]) => from <= line && line <= to));
-    return containing ?? inFile[0] ?? sections[0];
+function sortByJudgement(
+  context: ModelContext,
+  judged: ReviewedFinding[],
+  unverified: ReviewedFinding[],
+): Required<Pick<EngineReport, 'findings' | 'uncertain' | 'discarded'>> {
+  const toRawFinding = ({ reported, place, judgement }: ReviewedFinding): RawFinding => ({
+    ...place,
+    severity: judgement?.severity ?? reported.severity,
+    category: reported.category,
+    title: reported.title,
+    message: addMemoryCitation(context, reported),
+    remedy: reported.remedy,
+    source: requireModel(context).model.id,
   });
-  for (const section of sections) {
-    const findings = findingsBySection.get(section) ?? [];
-    // A changed file gets its own review, so this section normally does not depend on it. But if this section has a
-    // finding, an edit to that file may fix the finding, and the section must then be reviewed again.
-    const hasFinding = findings.some((finding) => !finding.discardReason);
-    const dependencies = review.requestedFiles.filter((path) => hasFinding || !changedPaths.has(path));
-    cache.set(cacheKey(reviewer, section), {
-      start: firstLineOf(section),
-      claims: findings.map(({ discardReason, ...finding }) => ({ ...finding, doubt: discardReason })),
-      read: dependencies.map((path) => [path, entries.get(path)?.object ?? '']),
-    } satisfies CachedReview);
-  }
-}
-
-/** Returns the section's cached findings with current line numbers, or undefined if the review must be repeated. */
-async function readCachedReview(reviewer: ModelReviewer, section: FileSection): Promise<ModelFinding[] | undefined> {
-  const { files, cache } = reviewer.context;
-  const cached = cache.get(cacheKey(reviewer, section)) as CachedReview | undefined;
-  if (!cached) return undefined;
-
-  const entries = await files.entries();
-  if (cached.read.some(([path, object]) => (entries.get(path)?.object ?? '') !== object)) return undefined;
-
-  const findings: ModelFinding[] = [];
-  for (const { doubt: discardReason, ...finding } of cached.claims) {
-    const { path, quote, line: oldLine, end_line: oldEndLine = oldLine } = finding;
-    const expected = oldLine + (path === section.path ? firstLineOf(section) - cached.start : 0);
-    const line = discardReason ? expected : findQuote(await readLinesOrEmpty(files, path), quote, expected);
-    if (line === undefined) return undefined;
-    findings.push({ ...finding, discardReason, line, end_line: line + oldEndLine - oldLine });
-  }
-  return findings;
+  const withReason = (findings: ReviewedFinding[], fallback: string) =>
+    findings.map((finding) => ({ ...toRawFinding(finding), reason: finding.judgement?.reason || fallback }));
+  const unsure = judged.filter(({ judgement }) => judgement?.unsure);
+  const refuted = judged.filter(({ judgement }) => judgement && !judgement.unsure && !judgement.holds);
+  return {
+    findings: judged.filter((finding) => !unsure.includes(finding) && !refuted.includes(finding)).map(toRawFinding),
+    uncertain: [
+      ...withReason(unsure, 'the verifier is unsure'),
+      ...withReason(unverified, 'it has not been verified yet'),
+    ],
+    discarded: withReason(refuted, 'the verifier rejected it'),
+  };
 }

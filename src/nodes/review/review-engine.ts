@@ -22,6 +22,9 @@ import { normalizeFindings } from '../shared/findings.ts';
 export interface EngineReport {
   findings: RawFinding[];
   discarded?: DiscardedFinding[];
+  uncertain?: DiscardedFinding[];
+  /** Set if the engine did only part of its work. `summary` follows the engine's title, as in "could not read 2 files". */
+  unfinished?: { error: unknown; summary: string };
   /** Added to the node's `result` data. */
   data?: Record<string, unknown>;
   /** By default the engine gets one assessment, which says that it ran. */
@@ -56,6 +59,8 @@ export interface EngineResults {
   assessments: Assessment[];
   /** The errors that fail the node. */
   errors: unknown[];
+  /** Set if a model stopped at a budget limit. The node must wait, and shows these results meanwhile. */
+  budgetError?: BudgetLimitError;
   findings: Finding[];
   dismissed: Finding[];
   /** Whether any engine threw, including an optional engine. */
@@ -100,6 +105,7 @@ async function scanTree(context: NodeContext, engines: ReviewEngine[]): Promise<
   const reports: EngineResults['reports'] = [];
   const assessments: Assessment[] = [];
   const errors: unknown[] = [];
+  let budgetError: BudgetLimitError | undefined;
   for (const [index, { name, id = name, title = name, kind, optional }] of engines.entries()) {
     const outcome = outcomes[index];
     const common = { id: `${context.node.id} ${id}`, name: title, kind };
@@ -112,10 +118,23 @@ async function scanTree(context: NodeContext, engines: ReviewEngine[]): Promise<
       assessments.push({ ...common, ...assessError(title, error) });
     } else if (outcome?.value) {
       reports.push({ name, id, ...outcome.value });
-      assessments.push(...(outcome.value.assessments ?? [{ ...common, outcome: 'passed', summary: `${title} ran` }]));
+      const { unfinished, assessments: own = [{ ...common, outcome: 'passed', summary: `${title} ran` }] } =
+        outcome.value;
+      if (!unfinished) {
+        assessments.push(...own);
+      } else if (unfinished.error instanceof BudgetLimitError) {
+        budgetError = unfinished.error;
+      } else {
+        errors.push(unfinished.error);
+        assessments.push({
+          ...common,
+          ...assessError(title, unfinished.error),
+          summary: `${title} ${unfinished.summary}`,
+        });
+      }
     }
   }
   const rawFindings = reports.flatMap(({ id, findings }) => findings.map((finding) => ({ ...finding, engine: id })));
   const incomplete = outcomes.some(({ status }) => status === 'rejected');
-  return { reports, assessments, errors, incomplete, ...(await normalizeFindings(context, rawFindings)) };
+  return { reports, assessments, errors, budgetError, incomplete, ...(await normalizeFindings(context, rawFindings)) };
 }

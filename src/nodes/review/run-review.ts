@@ -2,13 +2,15 @@
 
 import { unique } from '../../collections.ts';
 import { applicableAssessments, blocksVerdict } from '../../engine/assessment.ts';
+import type { Finding } from '../../engine/findings/finding.ts';
 import { fingerprintsOf, MODEL_ENGINE, severityAtLeast } from '../../engine/findings/finding.ts';
+import type { DiscardedFinding } from '../../engine/result.ts';
 import { failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { capitalize } from '../../text/plain.ts';
 import type { ModelContext, NodeContext } from '../node-context.ts';
-import { formatFindingCounts, MAX_FINDINGS } from '../shared/findings.ts';
+import { formatFindingCounts, MAX_FINDINGS, normalizeFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
 import { suppressFindings } from './apply-insights.ts';
 import { type ReviewTask, reviewWithModel } from './model-review.ts';
@@ -38,7 +40,8 @@ export async function runReview(
   const { skipReason, threshold = 'low', limit } = options;
   const results = await runEngines(context, engines);
   const { reports, assessments, errors, dismissed, incomplete } = results;
-  const cleared = await findClearedFindings(context, results);
+  const uncertain = await identifyUncertainFindings(context, results);
+  const cleared = await findClearedFindings(context, { ...results, findings: [...results.findings, ...uncertain] });
   const unsuppressed = suppressFindings(context, results.findings);
   const severe = unsuppressed.filter((finding) => severityAtLeast(finding.severity, threshold));
   const findings = severe.slice(0, limit);
@@ -47,7 +50,11 @@ export async function runReview(
 
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
-  const fields = { findings, discarded, dismissed, cleared, data, assessments };
+  const fields = { findings, uncertain, discarded, dismissed, cleared, data, assessments };
+  if (results.budgetError) {
+    results.budgetError.partial = { status: 'success', summary: `${formatFindingCounts(findings)} so far`, ...fields };
+    throw results.budgetError;
+  }
   if (errors[0]) return failedResult(toFailure(errors[0]), fields);
   const blocking = applicableAssessments(assessments, context.tree).find(blocksVerdict);
   if (blocking) {
@@ -57,6 +64,21 @@ export async function runReview(
   if (reports.length === 0) return skippedResult(incomplete ? 'Nothing could run' : skipReason, { cleared });
   const sources = unique(reports.map((report) => report.name)).join(', ');
   return { status: 'success', summary: `${formatFindingCounts(findings)} from ${sources}`, ...fields };
+}
+
+/** Gives each uncertain finding its fingerprint, so that it does not count as fixed, and leaves out the dismissed ones. */
+async function identifyUncertainFindings(
+  context: NodeContext,
+  { reports }: EngineResults,
+): Promise<(Finding & DiscardedFinding)[]> {
+  const identified: (Finding & DiscardedFinding)[] = [];
+  for (const { id: engine, uncertain = [] } of reports) {
+    for (const { reason, ...finding } of uncertain) {
+      const { findings } = await normalizeFindings(context, [{ ...finding, engine }]);
+      identified.push(...findings.map((each) => ({ ...each, reason })));
+    }
+  }
+  return identified;
 }
 
 /**

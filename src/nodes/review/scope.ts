@@ -1,14 +1,16 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { groupBy, unique } from '../../collections.ts';
 import { buildSections, buildWholeFileSections, groupSections } from '../../context/build.ts';
+import { findGeneratedFiles } from '../../context/generated-files.ts';
 import type { ReviewDepth } from '../../context/rating.ts';
 import { type FileSelection, pathOf, selectFiles, selectPaths } from '../../context/selection.ts';
 import type { Run } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
-import type { NodeContext } from '../node-context.ts';
+import type { ModelContext, NodeContext } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { matchesTarget, normalizeConfigPath, requireTargetPath } from '../shared/source-files.ts';
+import { promptLimits, TOKENS_PER_GROUP } from './prompt-size.ts';
 
 export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
 
@@ -24,19 +26,19 @@ export interface ReviewScope {
   depth?: ReviewDepth;
 }
 
-/** A group of this size is small enough for a careful review, and several fit in a run's default budget. */
-const TOKENS_PER_GROUP = 24_000;
 const DEFAULT_MAX_FILES = 500;
 
-type ScopeContext = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> & {
-  run: Pick<Run, 'routing'>;
-};
+/** Without `trustedFiles`, the merge base's `.gitattributes` files say what is generated. */
+type ScopeContext = Pick<NodeContext, 'workspace' | 'tree' | 'configuration' | 'reportSkipped'> &
+  Partial<Pick<NodeContext, 'trustedFiles'>> & {
+    run: Pick<Run, 'routing'>;
+  };
 
 /**
  * Returns the sections of code that the model will see, with the `sources` and `options` that `groupSections` needs.
  * Files in the scope that the model will not see are reported as skipped.
  */
-export async function readScope(context: ScopeContext, reviewScope: ReviewScope) {
+export async function readScope(context: ScopeContext, reviewScope: ReviewScope, budgetTokens = TOKENS_PER_GROUP) {
   const { workspace, tree } = context;
   const { repository, mergeBase } = workspace;
   const { scope = 'changed_files', maxFiles = DEFAULT_MAX_FILES } = reviewScope;
@@ -49,7 +51,9 @@ export async function readScope(context: ScopeContext, reviewScope: ReviewScope)
   const isInScope = (path: string): boolean => matchesTarget(path, target) && (only?.has(path) ?? true);
   const ignore = [...context.configuration.ignore, ...(reviewScope.ignore ?? [])];
   const depth = reviewScope.depth ?? context.run.routing?.depth ?? 'standard';
-  const options = { depth, budgetTokens: TOKENS_PER_GROUP, ignore };
+  const options = { depth, budgetTokens, ignore };
+  const findGenerated = (paths: string[]) =>
+    findGeneratedFiles(repository, context.trustedFiles ?? sources.previous, paths);
 
   function applyLimit<Item extends string | ChangedFile>({ selected, leftOut }: FileSelection<Item>): Item[] {
     const limitReason = `over the limit of ${maxFiles} files`;
@@ -63,12 +67,13 @@ export async function readScope(context: ScopeContext, reviewScope: ReviewScope)
 
   if (scope === 'changed_files') {
     const changeInScope = { ...change, files: change.files.filter(({ path }) => isInScope(path)) };
-    const selected = applyLimit(await selectFiles({ change: changeInScope, files, ignore }));
+    const generated = await findGenerated(changeInScope.files.map(pathOf));
+    const selected = applyLimit(await selectFiles({ change: changeInScope, files, ignore, generated }));
     return { sources, options, sections: await buildSections(sources, selected, options) };
   }
   const paths = (await files.list()).filter(isInScope);
   if (target && paths.length === 0) context.reportSkipped(target, 'target_path matches no file');
-  const selected = applyLimit(await selectPaths({ files, paths, ignore }));
+  const selected = applyLimit(await selectPaths({ files, paths, ignore, generated: await findGenerated(paths) }));
   return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
 }
 
@@ -76,8 +81,12 @@ export async function readScope(context: ScopeContext, reviewScope: ReviewScope)
  * For a node that makes one model request. Returns as much of the scope as fits in one prompt, and names the other
  * files.
  */
-export async function readScopeOverview(context: NodeContext, scope: ReviewScope = {}): Promise<string> {
-  const { sources, sections, options } = await readScope(context, scope);
+export async function readScopeOverview(context: ModelContext, scope: ReviewScope = {}): Promise<string> {
+  const { sources, sections, options } = await readScope(
+    context,
+    scope,
+    promptLimits(context.model?.contextTokens)?.code,
+  );
   const [first, ...rest] = await groupSections(sources, sections, options);
   const omitted = unique(rest.flatMap((group) => group.sections.map((section) => section.path)));
   if (omitted.length === 0) return paragraphs(first?.text);

@@ -1,32 +1,31 @@
 // Turns the raw findings of linters and models into the findings that a run stores and reports.
 
-import { anySplicesOverlap, applySplices } from '../../agent/edits.ts';
+import { applySplices } from '../../agent/edits.ts';
 import { groupBy, tryOr } from '../../collections.ts';
-import { areSimilarMessages, mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
+import { removedLines } from '../../context/selection.ts';
+import { mergeDuplicateFindings } from '../../engine/findings/duplicates.ts';
 import {
   bySeverity,
-  computeFingerprint,
   type Finding,
   fingerprintsOf,
   type RawFinding,
   type Splice,
   type Suggestion,
 } from '../../engine/findings/finding.ts';
-import { findDismissal, type PreviousFinding } from '../../engine/findings/previous.ts';
+import { findDismissal } from '../../engine/findings/previous.ts';
 import { keptFixes } from '../../engine/fixes.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
-import { truncateEnd } from '../../text/plain.ts';
 import { isVisibleInDiff, oldLineNumber } from '../../workspace/change.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
+import { identifyFindings } from './identify-findings.ts';
 
 /** The limit for one node. It is more than a person would read, and small enough to store. */
 export const MAX_FINDINGS = 2000;
 /** The limit on the text of a GitHub suggestion. */
 export const MAX_SUGGESTION_LENGTH = 4000;
-const MAX_MESSAGE_BYTES = 2000;
 
 /**
  * Gives each finding a fingerprint, moves its lines from the node's tree to the head commit, merges duplicates and
@@ -49,16 +48,20 @@ export async function normalizeFindings(
     const lines = splitLines(content);
     const patched = patchedFiles.find((file) => file.path === path);
     const changed = changedFiles.find((file) => file.path === path);
+    const removed = new Set(changed && removedLines(changed));
     const isInDiff = ({ line, endLine }: { line: number; endLine: number }): boolean =>
-      Boolean(changed && isVisibleInDiff(changed, line, endLine) && (patched || endLine <= lines.length));
-    for (const finding of identifyFindings(inFile, lines, run.earlier ?? [])) {
-      if (patched) {
+      Boolean(changed && line > 0 && isVisibleInDiff(changed, line, endLine) && (patched || endLine <= lines.length));
+    for (const finding of identifyFindings(inFile, { lines, previous: run.earlier ?? [], node: context.node.id })) {
+      if (patched && finding.line > 0) {
         finding.line = oldLineNumber(patched, finding.line);
         finding.endLine = oldLineNumber(patched, finding.endLine);
       }
       const suggestion = !patched && content && finding.fix ? toSuggestion(content, finding.fix) : undefined;
       const visibleSuggestion = suggestion && isInDiff(suggestion) ? suggestion : undefined;
-      findings.push({ ...finding, inDiff: isInDiff(finding), suggestion: visibleSuggestion });
+      // An earlier node's patch may have removed the line, and GitHub's diff then does not show it.
+      const deletedLine = finding.deletedLine && removed.has(finding.deletedLine) ? finding.deletedLine : undefined;
+      const inDiff = deletedLine !== undefined || isInDiff(finding);
+      findings.push({ ...finding, deletedLine, inDiff, suggestion: visibleSuggestion });
     }
   }
   const merged = mergeDuplicateFindings(findings);
@@ -67,50 +70,6 @@ export async function normalizeFindings(
     findings: merged.filter((finding) => !isDismissed(finding)),
     dismissed: merged.filter(isDismissed).map((finding) => ({ ...finding, fix: undefined, suggestion: undefined })),
   };
-}
-
-/** Computes the fingerprint that `finding` has if it is on `line` of a file with these `lines`. */
-export function fingerprintAt(finding: RawFinding, lines: string[], line = finding.line): string {
-  const code = lines[line - 1]?.trim() ?? '';
-  const occurrence = lines.slice(0, Math.max(0, line - 1)).filter((text) => text.trim() === code).length;
-  // A rule can report two problems on one line, and only the message tells them apart. Numbers are removed from the
-  // message because they may be line numbers.
-  const detail = finding.rule ? finding.message.replace(/\d+/g, '') : '';
-  return computeFingerprint(finding, code + detail, occurrence);
-}
-
-/** Gives the findings of one file their fingerprints, and joins the findings that share a fingerprint and a source. */
-function identifyFindings(findings: RawFinding[], lines: string[], previous: readonly PreviousFinding[]): Finding[] {
-  const identified = new Map<string, Finding>();
-  const exactMatches = new Set(findings.map((finding) => fingerprintAt(finding, lines)));
-  let unmatched = previous.filter((each) => !exactMatches.has(each.fingerprint));
-  for (const finding of findings) {
-    let fingerprint = fingerprintAt(finding, lines);
-    if (!finding.rule && !previous.some((each) => each.fingerprint === fingerprint)) {
-      fingerprint = unmatched.find((each) => isRepeatedByModel(finding, each, lines))?.fingerprint ?? fingerprint;
-    }
-    unmatched = unmatched.filter((each) => each.fingerprint !== fingerprint);
-    // Findings of different sources stay separate here, so that the merged finding can later name all of its sources.
-    const key = `${fingerprint} ${finding.source}`;
-    const first = identified.get(key);
-    if (!first) {
-      identified.set(key, { ...finding, message: truncateEnd(finding.message, MAX_MESSAGE_BYTES), fingerprint });
-    } else if (!first.rule && !areSimilarMessages(first.message, finding.message)) {
-      // Two problems of one category on one line have the same fingerprint, so they share one comment.
-      first.message = truncateEnd(`${first.message} ${finding.message}`, MAX_MESSAGE_BYTES);
-    } else if (first.fix && finding.fix && !anySplicesOverlap(first.fix, finding.fix)) {
-      first.fix = [...first.fix, ...finding.fix];
-    }
-  }
-  return [...identified.values()];
-}
-
-/** In a later run, a model may report the same problem under another category or on a nearby line. */
-function isRepeatedByModel(finding: RawFinding, previous: PreviousFinding, lines: string[]): boolean {
-  const { fingerprint, category, rule, open } = previous;
-  if (rule || open?.path !== finding.path || !areSimilarMessages(open.message, finding.message)) return false;
-  const nearbyLines = [0, -1, 1, -2, 2].map((offset) => finding.line + offset);
-  return nearbyLines.some((line) => fingerprintAt({ ...finding, category }, lines, line) === fingerprint);
 }
 
 /** Converts a fix to the whole lines that a GitHub suggestion needs. */

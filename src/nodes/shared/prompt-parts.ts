@@ -9,13 +9,21 @@ import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { reportSkippedItems } from './skipped.ts';
 
 /** Returns text for a system prompt: the node's `instructions`, and the default branch's guidelines for `paths`. */
-export async function readGuidance({ config, trustedFiles }: NodeContext, paths: string[]): Promise<string> {
-  const guidelines = await readGuidelines(trustedFiles, paths);
-  return paragraphs(config.instructions, guidelines && `The maintainers' own guidance:\n${guidelines}`);
+export async function readGuidance(context: NodeContext, paths: string[]): Promise<string> {
+  return paragraphs(context.config.instructions, await describeGuidelines(context, paths));
 }
 
-export function describePullRequest({ run, description }: NodeInputs): string {
-  const text = truncateEnd(`${run.subject.title}\n\n${description}`, 4000);
+export async function describeGuidelines(
+  { trustedFiles }: NodeContext,
+  paths: string[],
+  maxTokens?: number,
+): Promise<string> {
+  const guidelines = await readGuidelines(trustedFiles, paths, maxTokens);
+  return guidelines && `The maintainers' own guidance:\n${guidelines}`;
+}
+
+export function describePullRequest({ run, description }: NodeInputs, maxBytes = 4000): string {
+  const text = truncateEnd(`${run.subject.title}\n\n${description}`, maxBytes);
   return wrapUntrustedProse('what the author says of the change', text);
 }
 

@@ -92,6 +92,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
     signal,
     cache: runtime.cache,
     evaluateCondition: async (expression) => evaluateCondition(expression, await readConditionVariables(context)),
+    readDiscussion: async () => (await subject.readDiscussion?.(description)) ?? { issues: [], comments: [] },
     readLinkedIssues: async () => (await subject.readLinkedIssues?.(description)) ?? [],
 
     workspace,

@@ -14,7 +14,7 @@ const publish = { id: 'publish', type: 'PRCreator', config: { require_tests: fal
 const plan = { id: 'plan', type: 'Planner', config: { request: 'Add it' } };
 const bump = { id: 'bump', type: 'DependencyUpdater', config: { check_breaking: false } };
 const NO_EDITS = { tests: 'No.', browser: 'No.', refactor: 'No.', migrate: 'No.', docs: 'No.', api: 'No.' };
-const VERIFIER_PROMPT = /You check another/;
+const VERIFIER_PROMPT = /check another reviewer/;
 
 /** A model that creates every file that its task may change. */
 const taskModel = ({ prompt, toolResults }) => {

@@ -56,12 +56,13 @@ const PROMPT_PREFIXES = {
   map: "You describe a repository's design",
   adapt: 'Dependencies have been updated',
   review: 'You review a change',
-  verify: 'You check another',
   fix: 'You fix findings',
 };
 
-export const promptKindOf = ({ system }) =>
-  Object.keys(PROMPT_PREFIXES).find((kind) => system.startsWith(PROMPT_PREFIXES[kind]));
+export const promptKindOf = ({ system, prompt }) =>
+  prompt.includes("check another reviewer's findings")
+    ? 'verify'
+    : Object.keys(PROMPT_PREFIXES).find((kind) => system.startsWith(PROMPT_PREFIXES[kind]));
 export const isRepair = ({ prompt }) => prompt.includes('Your first attempt failed its check');
 
 /** The answer for each kind of prompt: the files to write, a Markdown document, or `{ json }`. */

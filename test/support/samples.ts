@@ -49,12 +49,12 @@ export const TYPO = { 'notes.txt': 'teh notes\n' };
 export const MODEL = 'anthropic/claude-sonnet-5-5';
 export const MODEL_PRICES = { input: 2, output: 10, cacheRead: 0.1, cacheWrite: 2.5 };
 
-/** Tells from a model request's system prompt which task Sluice is asking for. */
-export function taskOf({ system }) {
-  if (system.includes("check another reviewer's findings")) return 'verify';
+/** Tells from a model request's text which task Sluice is asking for. */
+export function taskOf({ system, prompt }) {
+  if (prompt.includes("check another reviewer's findings")) return 'verify';
   if (system.includes('You check whether fixes work')) return 'verify fixes';
   if (system.includes('You fix findings')) return 'fix';
-  if (system.includes('Look only for security faults')) return 'scan';
+  if (prompt.includes('Look only for security faults')) return 'scan';
   return system.includes('You review a change') ? 'review' : 'other';
 }
 

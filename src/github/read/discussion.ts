@@ -59,7 +59,12 @@ async function fetchIssues(
 ): Promise<Discussion['issues']> {
   const numbers = unique(references.map(({ number }) => number)).slice(0, MAX_LINKED_ISSUES);
   const responses = await Promise.all(
-    numbers.map((issue_number) => octokit.rest.issues.get({ ...repo, issue_number }).catch(ignoreHttpStatus(404)).catch(ignoreHttpStatus(410))),
+    numbers.map((issue_number) =>
+      octokit.rest.issues
+        .get({ ...repo, issue_number })
+        .catch(ignoreHttpStatus(404))
+        .catch(ignoreHttpStatus(410)),
+    ),
   );
   return responses.flatMap((response) =>
     response ? { number: response.data.number, title: response.data.title, body: response.data.body ?? '' } : [],

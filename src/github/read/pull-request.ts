@@ -1,5 +1,4 @@
 import type { RestEndpointMethodTypes } from '@octokit/rest';
-import { unique } from '../../collections.ts';
 import { SluiceError } from '../../errors.ts';
 import type { CurrentSubject } from '../../runs/ports.ts';
 import { httpStatusOf } from '../client.ts';
@@ -17,7 +16,6 @@ export const LABELS = {
 
 /** The values of `author_association` for people who have a role in the repository, or a commit in it. */
 const KNOWN_AUTHORS = ['OWNER', 'MEMBER', 'COLLABORATOR', 'CONTRIBUTOR'];
-
 
 export type PullRequestData = RestEndpointMethodTypes['pulls']['get']['response']['data'];
 

@@ -12,7 +12,7 @@ import { asObject } from '../../toolchain/untyped-data.ts';
 import type { Files } from '../../workspace/files.ts';
 import { defineNode } from '../define-node.ts';
 import { generateDocument } from '../generate/shared/generate-document.ts';
-import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, globListKey, integerKey, stringKey } from '../shared/config-keys.ts';
 import { formatFindingCounts } from '../shared/findings.ts';
 import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
@@ -54,7 +54,7 @@ export const architectAnalyzer = defineNode({
       'structured',
       "The map is always in the node's result. `markdown` also shows it in the report.",
     ),
-    ignore_paths: stringListKey(
+    ignore_paths: globListKey(
       ['dist/', 'build/'],
       'Paths to leave out. Tests, node_modules and vendor are always left out.',
     ),

@@ -1,6 +1,14 @@
 import { defineNode } from '../define-node.ts';
 import { createLintEngines } from '../lint/lint-engines.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  enumKey,
+  globListKey,
+  integerKey,
+  noEffectKey,
+  stringKey,
+  stringListKey,
+} from '../shared/config-keys.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
@@ -28,9 +36,9 @@ export const codeReviewer = defineNode({
     ),
     target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
     check_patterns: stringListKey(undefined, 'Kinds of problem for the model to focus on.'),
-    ignore_patterns: stringListKey(['*.generated.*', '*.min.*'], 'Paths that this node skips.'),
+    ignore_patterns: globListKey(['*.generated.*', '*.min.*'], 'Paths that this node skips.'),
     max_issues: integerKey(undefined, 'Keep only this many findings, the most severe first.'),
-    suggest_fixes: booleanKey(true, "Post linters' fixes as suggestions."),
+    suggest_fixes: booleanKey(true, "Post the fixes for this node's findings as suggestions."),
     second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     prove: booleanKey(false, "Try to prove each of the model's high or critical findings with a test."),
     severity_levels: noEffectKey('every finding has a severity'),
@@ -52,7 +60,6 @@ export const codeReviewer = defineNode({
       ? 'No changed file can be reviewed'
       : 'No linter applies to the change, and no model is configured';
     const result = await runReview(context, engines, { skipReason, limit: config.max_issues });
-    if (!config.suggest_fixes) for (const finding of result.findings ?? []) finding.suggestion = undefined;
     return config.prove ? proveFindings(context, result) : result;
   },
 });

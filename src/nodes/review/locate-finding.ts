@@ -7,7 +7,7 @@ import type { RepositoryAccess } from '../node-context.ts';
 import { listAllChangedFiles } from '../shared/read-tools.ts';
 import { type FileLines, placeOfRemovedLine, readBothVersions } from './changed-lines.ts';
 import type { ModelFinding } from './model-answer.ts';
-import { findQuotedLine, findSimilarLine, type NumberedLine, parseQuote, type Quote } from './quotes.ts';
+import { findQuotedLine, findSimilarLine, type NumberedLine, numberLines, parseQuote, type Quote } from './quotes.ts';
 
 /** Within this many lines of the reported one, a match is taken without looking further. */
 const NEARBY_LINES = 3;

@@ -18,12 +18,14 @@ import type { NodeResult } from '../../engine/result.ts';
 import { hashJson } from '../../hash.ts';
 import { isProtectedPath } from '../../policy/paths.ts';
 import { findWeakenedTests, isTestPath } from '../../policy/weakened-tests.ts';
+import { nameOfFinding } from '../../text/location.ts';
 import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { changesLines, readChange } from '../../workspace/change.ts';
 import type { Files } from '../../workspace/files.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
-import { EDIT_RULES_PROMPT, locateEdits, readFindingExcerpts, TEXT_EDITS_SCHEMA } from '../fix/model-fixes.ts';
+import { readFindingExcerpts } from '../fix/fix-prompts.ts';
+import { EDIT_RULES_PROMPT, locateEdits, TEXT_EDITS_SCHEMA } from '../fix/model-fixes.ts';
 import { applyFixes, type SplicesByPath } from '../fix/splices.ts';
 import type { CommandContext, ModelContext, RepositoryAccess } from '../node-context.ts';
 import { assertRecoverable } from '../shared/errors.ts';
@@ -195,7 +197,7 @@ async function askForProof(context: ModelContext, finding: Finding, command: str
   const key = hashJson([model.provider, model.id, temperature, system, command, fingerprint, object], 24);
   const cached = context.cache.get(key) as Static<typeof ANSWER_SCHEMA> | undefined;
   if (cached) {
-    context.note(`The attempt to prove ${path}:${line} is reused, at no cost.`);
+    context.note(`The attempt to prove ${nameOfFinding(finding)} is reused, at no cost.`);
     return cached;
   }
   const prompt = paragraphs(
@@ -205,7 +207,7 @@ async function askForProof(context: ModelContext, finding: Finding, command: str
     wrapUntrusted('finding to prove', JSON.stringify({ path, line, message })),
   );
 
-  const answer = await askNodeModel(context, { system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA);
+  const answer = await askNodeModel(context, { task: 'prove', system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA);
   context.cache.set(key, answer);
   return answer;
 }

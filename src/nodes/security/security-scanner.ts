@@ -3,7 +3,7 @@ import { readChange } from '../../workspace/change.ts';
 import { defineNode } from '../define-node.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
 import { mergeBaseBaseline } from '../shared/baseline.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, globListKey, integerKey, noEffectKey } from '../shared/config-keys.ts';
 import { skipIgnoredFiles } from '../shared/source-files.ts';
 import { createAuditEngines } from './dependency-audit.ts';
 import { createSecretEngine } from './secret-scan.ts';
@@ -35,7 +35,7 @@ export const securityScanner = defineNode({
       'How much code around the change the model sees. By default this depends on the size and risk of the change.',
     ),
     severity_threshold: enumKey(SEVERITIES, 'low', 'Less severe findings are counted, not listed.'),
-    ignore_paths: stringListKey([], 'Paths to skip. The top-level `ignore` does not apply to secrets or audits.'),
+    ignore_paths: globListKey([], 'Paths to skip. The top-level `ignore` does not apply to secrets or audits.'),
     max_files: integerKey(500, 'The most files that the model reads. The secret scan reads every file.'),
     second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     cve_database: noEffectKey("advisories always come from the package manager's registry"),

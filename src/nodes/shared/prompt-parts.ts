@@ -4,6 +4,7 @@ import { toModelText } from '../../agent/edits.ts';
 import { wrapUntrusted, wrapUntrustedProse } from '../../agent/untrusted.ts';
 import { readGuidelines } from '../../context/guidelines.ts';
 import type { NodeState } from '../../engine/run.ts';
+import { formatLocation } from '../../text/location.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { reportSkippedItems } from './skipped.ts';
@@ -37,7 +38,7 @@ export function describeEarlierResults(ancestors: readonly NodeState[]): string 
     summary: result?.summary,
     findings: result?.findings
       ?.slice(0, 15)
-      .map(({ path, line, severity, message }) => `${path}:${line} ${severity}: ${truncateEnd(message, 300)}`),
+      .map((finding) => `${formatLocation(finding)} ${finding.severity}: ${truncateEnd(finding.message, 300)}`),
     changed: result?.fixes?.flatMap((fix) => fix.paths).slice(0, 30),
     result: result?.data && truncateEnd(JSON.stringify(result.data), 4000),
   }));

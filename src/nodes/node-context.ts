@@ -23,7 +23,7 @@ export interface NodeInputs<Config = unknown> {
   configuration: Configuration;
   /** The pull request's description. It is untrusted input. */
   description: string;
-  delivery: Pick<FixDelivery, 'refusal'>;
+  delivery: Pick<FixDelivery, 'refusal' | 'findReasonsToAsk'>;
   signal: AbortSignal;
   /** Evaluates an expression in the same way as the node's `condition`. Throws if it uses an unknown name. */
   evaluateCondition(expression: string): Promise<boolean>;

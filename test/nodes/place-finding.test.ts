@@ -1,4 +1,4 @@
-import { beforeAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { placeFinding } from '../../src/nodes/review/review-group.ts';
 import { treeFiles } from '../../src/workspace/tree-files.ts';
 import { createSources, repeat } from '../context/fixtures.ts';
@@ -20,14 +20,10 @@ const AFTER = {
   'src/old.js': null,
 };
 
-let reviewer;
-beforeAll(async () => {
+async function placeOf(finding) {
   const { repository, change, files } = await createSources(BEFORE, AFTER);
   const workspace = { repository, mergeBase: change.base, files: (tree) => treeFiles(repository, tree) };
-  reviewer = { context: { workspace, files, tree: change.tree }, reviewsChange: true };
-});
-
-async function placeOf(finding) {
+  const reviewer = { context: { workspace, files, tree: change.tree }, reviewsChange: true };
   const { place } = await placeFinding(reviewer, { message: 'It is wrong.', ...finding }, Object.keys(AFTER));
   const seenAt = place.seenAt && ` seen at ${place.seenAt.path}:${place.seenAt.line}`;
   return `${place.path}:${place.deletedLine ? `-${place.deletedLine}` : place.line}${seenAt ?? ''}`;

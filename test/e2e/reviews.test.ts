@@ -119,7 +119,7 @@ test('a dismissed finding is left out of the fix, and a fix that is waiting for 
   expect(pr.reviewComments.map(({ resolvedBy }) => resolvedBy)).toEqual([null, null]);
 });
 
-test('a problem that two nodes report becomes one comment, and discarded or low findings are not posted inline', async () => {
+test('a problem that two nodes report becomes one comment, and discarded, unplaced or low findings are not posted inline', async () => {
   const finding = (line, quote, message, more) => ({
     ...{ path: 'src/a.js', line, quote, message, severity: 'high', category: 'style' },
     ...more,
@@ -135,7 +135,7 @@ test('a problem that two nodes report becomes one comment, and discarded or low 
           finding(3, 'finish();', 'It runs twice.', { severity: 'low' }),
         ],
       },
-      verify: { judgements: [{ finding: 2, holds: false, reason: 'check throws on a bad token.' }] },
+      verify: { judgements: [{ finding: 3, holds: false, reason: 'check throws on a bad token.' }] },
     }[taskOf(request)],
   }));
   const config = { ...NO_VAR.config, models: { fast: 'anthropic/claude-haiku-5-5', standard: MODEL } };
@@ -145,14 +145,14 @@ test('a problem that two nodes report becomes one comment, and discarded or low 
   const { result } = await runAction(github, repo, pr.event('opened'), { env: models.env });
 
   expect(result.findings.map(({ line, severity }) => [line, severity])).toEqual([
+    [0, 'high'],
     [1, 'high'],
     [3, 'low'],
   ]);
   expect(pr.reviewComments).toHaveLength(1);
   expect(pr.reviewComments[0].body).toMatch(/```suggestion\nlet token;\n```[\s\S]*claude-\S+, novar no-var/);
-  expect(detailsSection(pr, 'Discarded after verification: 2')).toMatch(
-    /not at that place.*\n.*check throws on a bad token/,
-  );
+  expect(detailsSection(pr, 'Discarded after verification: 1')).toContain('check throws on a bad token');
+  expect(report(pr)).toContain('Input is evaluated.');
   expect(report(pr)).toMatch(
     /The change is rated trivial: 3 changed lines in 1 file.*Model: claude-haiku-5-5 \(fast\)/,
   );

@@ -1,7 +1,8 @@
 // The two functions that nodes use to ask a model something. Both run the model's tool calls until it answers.
 
 import type { Schema } from '../pipeline/node-descriptor.ts';
-import { type Conversation, modelError, openConversation, userMessage } from './conversation.ts';
+import { type Conversation, openConversation, userMessage } from './conversation.ts';
+import { modelError } from './errors.ts';
 import { quoteExcerpt } from './excerpts.ts';
 import type { ModelAccess, ModelQuestion } from './model-access.ts';
 import { type AnswerNormalizer, createAnswerParser } from './parse-answer.ts';

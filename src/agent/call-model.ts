@@ -8,7 +8,7 @@ import { modelName } from '../pipeline/models.ts';
 import { type Adaptation, findAdaptation, rememberAdaptations, traitsOf } from './adaptations.ts';
 import { contextTokensOf, MIN_REPLY_TOKENS, promptTooLong, readContextError } from './context-window.ts';
 import { diagnoseFailure, type FailureDiagnosis, quoteProviderText } from './diagnose-failure.ts';
-import { isEndpointDown, recordOutcome, waitToRetry, withCallPermit } from './limiter.ts';
+import { isEndpointDown, recordAnswer, recordGivingUp, waitToRetry, withCallPermit } from './limiter.ts';
 import type { ModelAccess } from './model-access.ts';
 import {
   cappedOutputRoom,
@@ -91,7 +91,7 @@ async function attemptCall(
   const { outcome, outputTokens } = await sendMeteredRequest(access, sent, options, ++attempts.count, onAnswerStart);
 
   if (outcome.type === 'reply') {
-    recordOutcome(endpoint.baseURL, 'answered');
+    recordAnswer(endpoint.baseURL);
     rememberAdaptations(endpoint, adaptations);
     return { result: { reply: outcome.reply, outputTokens, limitedBy: outputTokens >= cap ? limitedBy : undefined } };
   }
@@ -133,10 +133,8 @@ function adaptSize(
   const contextError = readContextError(failure);
   if (!contextError) {
     const lower = lowerOutputLimit(failure, outputTokens);
-    // With 402, OpenRouter names what the account can pay for now, which is not a limit of the model.
-    if (lower && failure.status === 402) attempts.contextRoom = Math.max(lower, MIN_REPLY_TOKENS);
-    else if (lower) traits.maxOutputTokens = lower;
-    return lower !== undefined && Math.min(attempts.contextRoom, traits.maxOutputTokens ?? outputTokens) < outputTokens;
+    if (lower) traits.maxOutputTokens = lower;
+    return lower !== undefined;
   }
 
   const { contextTokens = contextTokensOf(access, endpoint) } = contextError;
@@ -168,10 +166,11 @@ function startRetryWait(
 
   const waitMs = retryWaitMs(++attempts.faults, afterMs);
   attempts.waitedMs += waitMs;
-  const isDown = isEndpointDown(endpoint.baseURL);
+  const isDown = retry !== undefined && isEndpointDown(endpoint.baseURL, retry);
   if (!retry || attempts.faults >= (isDown ? ATTEMPTS_WHILE_DOWN : retry.attempts) || attempts.waitedMs > retryMs) {
+    // A reply that is not finished says more about the prompt than about the endpoint.
     if (retry && !isDown && attempts.faults > 1 && failure.type !== 'incomplete')
-      recordOutcome(endpoint.baseURL, 'gave_up');
+      recordGivingUp(endpoint.baseURL, retry);
     const tried = attempts.faults > 1 ? `, tried ${attempts.faults} times,` : '';
     const message = `The model ${modelName(access.model)}${tried} ${problem}`;
     throw finished ?? new SluiceError(kind, message, { cause: failure.cause });

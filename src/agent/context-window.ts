@@ -55,6 +55,12 @@ export function fewestInputTokens({ messages }: ModelRequest): number {
   return Math.floor(text.replace(/(.)\1{2,}/gs, '$1$1').length / 4.5);
 }
 
+/** A context window is usually a multiple of 1,024 tokens. Returns that size if the count is within a few tokens of it. */
+export function nearestWindowSize(tokens: number): number | undefined {
+  const size = Math.round(tokens / 1024) * 1024;
+  return tokens > 1024 && Math.abs(tokens - size) <= 8 ? size : undefined;
+}
+
 interface InputCounts {
   /** The input tokens that the server reported. */
   reported: number;
@@ -69,12 +75,9 @@ interface InputCounts {
  * is not enough, because some gateways report a small fixed number for every request.
  */
 export function detectCutPrompt({ reported, sent, previous }: InputCounts, mayCut: boolean): number | undefined {
-  // Ollama keeps as many tokens as the window has, or half of them plus two. Windows are multiples of 1,024.
-  const offset = ((reported + 8) % 1024) - 8;
-  if (reported > 1024 && offset <= 8 && reported < sent * (mayCut ? 1 : 0.5)) {
-    const kept = reported - offset;
-    return offset > 0 && sent > 2 * kept ? 2 * kept : kept;
-  }
+  // Ollama keeps as many tokens as the window has, or half of them plus two.
+  const kept = nearestWindowSize(reported);
+  if (kept && reported < sent * (mayCut ? 1 : 0.5)) return reported > kept && sent > 2 * kept ? 2 * kept : kept;
   if (!mayCut) return undefined;
   const isRound = reported % 100 === 0;
   if (reported >= 2_000 && reported < sent * (isRound ? 0.25 : 0.6)) return reported;

@@ -7,12 +7,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { untilAborted } from '../async.ts';
 import { memoize } from '../collections.ts';
 import type { ModelAccess } from './model-access.ts';
+import type { RetryLimit } from './retry-limits.ts';
 
 /** What all calls to one address share, in this process. */
 interface EndpointState {
   pauses: Set<Promise<void>>;
   /** When a call last gave up on the endpoint, unless another call has succeeded since. */
-  gaveUpAt?: number;
+  gaveUp?: { at: number; limit: RetryLimit };
 }
 
 const MAX_PREFIX_WAIT_MS = 20_000;
@@ -59,14 +60,18 @@ export async function waitToRetry(
   await wait;
 }
 
-export function recordOutcome(baseURL: string, outcome: 'answered' | 'gave_up'): void {
-  stateOf(baseURL).gaveUpAt = outcome === 'gave_up' ? Date.now() : undefined;
+export function recordAnswer(baseURL: string): void {
+  stateOf(baseURL).gaveUp = undefined;
 }
 
-/** Whether a call has just used up its retries. The calls after it should not each wait as long again. */
-export function isEndpointDown(baseURL: string): boolean {
-  const { gaveUpAt } = stateOf(baseURL);
-  return gaveUpAt !== undefined && Date.now() - gaveUpAt < DOWN_MS;
+export function recordGivingUp(baseURL: string, limit: RetryLimit): void {
+  stateOf(baseURL).gaveUp = { at: Date.now(), limit };
+}
+
+/** Whether a call has just used up its retries for this kind of fault. Later calls should not each wait as long again. */
+export function isEndpointDown(baseURL: string, limit: RetryLimit): boolean {
+  const { gaveUp } = stateOf(baseURL);
+  return gaveUp?.limit === limit && Date.now() - gaveUp.at < DOWN_MS;
 }
 
 /** If this call is the one that writes the prefix, returns a function that lets the waiting calls go on. */

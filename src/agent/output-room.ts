@@ -14,7 +14,7 @@ export interface OutputRoom {
 
 const THINKING_TOKENS = { low: 12_288, medium: 16_384, high: 32_768 };
 const OUTPUT_LIMIT_NAME = /max[_ ]?(?:new_|output_?|completion_)?tokens|maximum tokens|output|completion/i;
-const OUT_OF_RANGE = /too (?:large|high|big)|exceed|at most|less than|range|between|maximum|<=?|>|afford/i;
+const OUT_OF_RANGE = /too (?:large|high|big)|exceed|at most|less than|range|between|maximum|<=?|>/i;
 
 /** Returns the token limit of a reply, if the budget and the context window allow it. */
 export function wantedOutputTokens(
@@ -71,7 +71,7 @@ export function mentionsOutputLimit({ body }: ServerError): boolean {
 export function lowerOutputLimit(failure: ServerError, sent: number): number | undefined {
   const message = errorMessageIn(failure.body);
   const isAboutLimit = /tokens/i.test(message) && mentionsOutputLimit(failure) && OUT_OF_RANGE.test(message);
-  if (![400, 402, 422].includes(failure.status) || !isAboutLimit) return undefined;
+  if (![400, 422].includes(failure.status) || !isAboutLimit) return undefined;
   const numbers = [...message.matchAll(/(?<![\w-])\d+(?:,\d{3})*\b/g)].map(([text]) =>
     Number(text.replaceAll(',', '')),
   );

@@ -120,7 +120,8 @@ export async function draftWithModel(
   const cacheKey = hashJson([model.model, system, prompt], 24);
   for (let attempt = 1; ; attempt++) {
     const cached = attempt === 1 ? (cache.get(cacheKey) as string | undefined) : undefined;
-    const yaml = cached ?? (await askForData(model, { system, prompt, maxTokens: 4096 }, ANSWER_SCHEMA)).yaml;
+    const question = { task: 'create', system, prompt, maxTokens: 4096 };
+    const yaml = cached ?? (await askForData(model, question, ANSWER_SCHEMA)).yaml;
     const draft = await applyTaskSpec(yaml, request);
     const errors = 'errors' in draft ? draft.errors : draft.problems.map(formatProblem);
     if ('yaml' in draft && (errors.length === 0 || cached || attempt === MAX_ATTEMPTS)) {

@@ -176,6 +176,12 @@ describe('the context window', () => {
     expect(models.calls).toHaveLength(1);
   });
 
+  test('is what cut a reply off, if the counts add up to its size', async () => {
+    const models = await startFreshModels(() => ({ finish: 'length', usage: { input: 3_000, output: 1_096 } }));
+    await expect(askForText(compatible(models), QUESTION)).rejects.toEqual(tooLong(4_096));
+    expect(models.calls).toHaveLength(1);
+  });
+
   test('leaves less room for the reply, if the server counts that room too', async () => {
     const error =
       "This model's maximum context length is 8192 tokens. However, you requested more (in the completion).";

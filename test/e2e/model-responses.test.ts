@@ -8,7 +8,7 @@ const createScenario = useScenarios();
 
 const FINDING = { path: 'notes.txt', line: 1, quote: 'notes', severity: 'high', category: 'bugs', message: 'Wrong.' };
 const ANSWER = JSON.stringify({ findings: [FINDING] });
-const caseOf = ({ system }) => /Case: (\w+)/.exec(system)[1];
+const caseOf = ({ system, prompt }) => /Case: (\w+)/.exec(`${system} ${prompt}`)[1];
 
 /** Runs one reviewer node for each case. A node gets its case's replies in order, and the last reply repeats. */
 async function reviewWith(replies, settings = {}, extraNodes = []) {

@@ -84,7 +84,7 @@ function stepForFinishedRun(run: Run, details: DetailsPosition, outcome?: Verdic
   const pushed = findPushedCommit(run);
   if (pushed) {
     return isLocalSubject(run.subject)
-      ? `The fix is on ${pushed.branch}. To add it to your branch, run \`git merge --ff-only ${pushed.branch}\`.`
+      ? `The fix is committed to \`${pushed.branch}\`. To add it to your branch, run \`git merge --ff-only ${pushed.branch}\`.`
       : `Sluice pushed a fix as ${shortCommit(pushed.commit)}: pull before you push again.`;
   }
   const proposed = findProposedPullRequest(run);

@@ -9,7 +9,7 @@ import { findPushedCommit } from '../../engine/verdict.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { patchDigest } from '../../workspace/patches.ts';
-import type { FixDelivery, NodeContext, NodeInputs } from '../node-context.ts';
+import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { deliveryVerb } from './wording.ts';
 
@@ -20,8 +20,7 @@ export const ANY_MAINTAINER: GateRules = { approvers: [], requiredApprovals: 1, 
 
 /** Returns the reasons that a person must approve the patch, even if the pipeline has no gate. */
 export async function findApprovalReasons(context: NodeContext, { requireTests = true } = {}): Promise<string[]> {
-  const { workspace, tree, files, ancestors } = context;
-  const delivery: Partial<FixDelivery> = context.delivery;
+  const { workspace, tree, files, ancestors, delivery } = context;
   const test = testResultForTree(ancestors, tree);
   const weakened = await findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), files);
   const fixes = keptFixes(ancestors);

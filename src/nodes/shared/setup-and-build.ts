@@ -123,7 +123,8 @@ export async function assessSetupOrBuildFailure(
     // If the change edits a manifest or a lockfile, it may have caused the request to the unreachable server.
     const { files } = await context.workspace.change(target.tree);
     if (!files.some(({ path }) => affectsInstall(path))) {
-      const remedy = 'Check that the registry can be reached from where Sluice runs, with its proxy and certificates.';
+      const remedy =
+        'Check that the registry can be reached from where Sluice runs, with its proxy and certificates. Set-up gets a proxy address that has a password only if `sandbox.env` names the variable.';
       return { outcome: 'unchecked', summary: `${step} cannot reach a server`, excerpt, remedy };
     }
   }

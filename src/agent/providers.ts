@@ -7,7 +7,6 @@ import { findTokenRates, type PriceList, type TokenRates } from './prices.ts';
 import { PROVIDERS } from './providers/list.ts';
 import type { Connection, RequestFormat } from './providers/provider.ts';
 import { providerVariables } from './providers/variables.ts';
-import type { SdkModel } from './sdk.ts';
 
 /** Everything that is needed to call a model and to price the call. */
 export interface ModelEndpoint extends Connection {
@@ -38,8 +37,4 @@ export async function resolveModelEndpoint(
     );
   }
   return { ...connection, model, rates, format: provider.requestFormat(model.id) };
-}
-
-export function createSdkModel(endpoint: ModelEndpoint, fetch: typeof globalThis.fetch): Promise<SdkModel> {
-  return endpoint.createModel(fetch);
 }

@@ -13,7 +13,9 @@ const tiers = { fast: 'gpt-6.2-sol', standard: MODEL, premium: 'claude-sonnet-5-
 const local = localRepo(sluiceFiles({ config: { models: tiers } }));
 
 async function doctor(flags, env = {}) {
-  const { code, json } = await local.sluice(['doctor', '--live', '--json', ...flags], { env: { ...models.env, ...env } });
+  const { code, json } = await local.sluice(['doctor', '--live', '--json', ...flags], {
+    env: { ...models.env, ...env },
+  });
   return { code, checks: json.checks.filter(({ name }) => name.startsWith('model')) };
 }
 
@@ -24,7 +26,10 @@ const callTheTool = ({ tools, toolResults: [result] }) =>
 test('makes one tool round trip with each configured model, and says what it cost', async () => {
   models.answer(callTheTool);
   const { code, checks } = await doctor([]);
-  const works = { status: 'ok', message: expect.stringMatching(/called a tool.*2 requests, 2,?200 tokens, \$0\.006\)/) };
+  const works = {
+    status: 'ok',
+    message: expect.stringMatching(/called a tool.*2 requests, 2,?200 tokens, \$0\.006\)/),
+  };
   expect([code, checks]).toMatchObject([0, [works, works]]);
   expect(models.calls.map(({ task }) => task)).toEqual(Array(4).fill('doctor'));
 });

@@ -112,6 +112,8 @@ export type FullNodeContext = PublishContext<NodeConfig> & ModelContext & Comman
 export interface FolderOptions {
   /** The tree to check out, by default the node's. `workspace.mergeBase` gives the merge base, with its own set-up. */
   tree?: string;
+  /** The tree to run set-up on. By default a patched tree reuses the head's set-up, if it installs the same packages. */
+  setupTree?: string;
   /** The path of the project to set up. By default the root project and every affected project are set up. */
   project?: string;
   /** Replaces the configured commands when projects are detected. */

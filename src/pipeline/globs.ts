@@ -37,25 +37,22 @@ export function globError(pattern: string): string | undefined {
   return undefined;
 }
 
+const LIST_HINT = 'Write several patterns as a list: [a, b].';
+
+/** Each row has a sign that a pattern does not match what its author meant, what to say about it, and a hint. */
+const LIKELY_MISTAKES: [sign: RegExp, message: string, hint: string][] = [
+  [/\\[\w.*]/, 'has a backslash, which only escapes what follows it', 'Separate folders with "/".'],
+  [/^[^{]*, [^{]*$/, 'is one pattern, with a comma in it', LIST_HINT],
+  [/^(?!.*\{)\S*(?:[*/][^\s*/]* +[^\s*]*\*|\*[^\s*]* +[^\s/]*\/|[/*];)/, 'is read as one pattern', LIST_HINT],
+  [/^\/?\^|\$\/?$|^[^(]*\w\|\w/, 'is read as a glob, and not as a regular expression', 'Use wildcards, as in "src/*".'],
+];
+
 /** Reports an error if the pattern cannot be used, or a warning if it probably does not match what its author meant. */
 export function checkGlob(pattern: string, path: ValuePath, report: ProblemReporter): void {
   const error = globError(pattern);
-  const shown = formatValue(pattern);
-  if (error) {
-    report.error(path, error, 'Use a wildcard, or several patterns.');
-  } else if (/\\[\w.*]/.test(pattern)) {
-    report.warn(path, `In ${shown}, a backslash only escapes what follows it.`, 'Separate folders with "/".');
-  } else if (pattern.includes(', ') && !pattern.includes('{')) {
-    report.warn(path, `${shown} is one pattern, with a comma in it.`, 'Write several patterns as a list: [a, b].');
-  } else if (/[*/]\S* +\S*\*|\*\S* +\S*\/|[/*];/.test(pattern.replace(/\{.*\}/, ''))) {
-    report.warn(path, `${shown} is read as one pattern.`, 'Write several patterns as a list: [a, b].');
-  } else if (/^\/?\^|\$\/?$|\w\|\w/.test(pattern) && !/[@+?*!]\(/.test(pattern)) {
-    report.warn(
-      path,
-      `${shown} is read as a glob, and not as a regular expression.`,
-      'Use wildcards, as in "release/*".',
-    );
-  }
+  const [, message, hint] = (!error && LIKELY_MISTAKES.find(([sign]) => sign.test(pattern))) || [];
+  if (error) report.error(path, error, 'Use a wildcard, or several patterns.');
+  if (message) report.warn(path, `${formatValue(pattern)} ${message}.`, hint);
 }
 
 function expandBraces(pattern: string): string[] {

@@ -93,6 +93,8 @@ const CONFIGURATION = [
   ],
   ['pipeline/triggers', 'leaves out renovate[bot]', 'triggers.authors_ignore'],
   ['pipeline/triggers', 'like a draft', 'triggers.title_ignore'],
+  ['e2e/model-conversations', 'sends its effort and task', 'effort'],
+  ['agent/limits', 'is checked before a request', 'context_tokens'],
   ['e2e/branch-rules', 'signs off a fix', 'commit.signoff'],
   ['pipeline/triggers', 'gives the reason why', under('triggers', 'paths paths_ignore branches labels drafts')],
   [
@@ -107,7 +109,7 @@ const CONFIGURATION = [
     'makes a run wait when the run limit is reached',
     under('cost_gates', 'per_pr_limits.max_pipeline_runs per_hour_limits.max_pipeline_runs'),
   ],
-  ['e2e/budgets', 'makes paid runs wait for the cooldown after a node has reached', 'cost_gates.cooldown_after_breach'],
+  ['e2e/budgets', 'wait for the cooldown after a node has reached', 'cost_gates.cooldown_after_breach'],
   ['e2e/pushing-fixes', 'explains and does not retry when a ruleset refuses the signed', 'sign_commits'],
   [
     'e2e/configuration',

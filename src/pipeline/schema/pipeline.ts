@@ -192,7 +192,9 @@ export const PIPELINE_SCHEMA = Field.object(
         'After a run ends in one of these ways, runs use the last good version of this file until the file changes.',
       ),
     ),
-    max_parallel: Field.positiveInteger('The most nodes that run at the same time.', { default: 8 }),
+    max_parallel: Field.positiveInteger('The most nodes, and the most model calls, that run at the same time.', {
+      default: 8,
+    }),
     timeout_minutes: Field.positiveNumber('How long a run may take.', {
       maximum: WEEK_SECONDS / 60,
       default: DEFAULT_TIMEOUT_MINUTES,
@@ -218,7 +220,7 @@ export type PipelineFile = Static<typeof PIPELINE_SCHEMA>;
 const MODEL_KEYS = {
   model: Field.text('A tier (fast, standard, premium), or a model as provider/id.'),
   temperature: Type.Number({ minimum: 0, maximum: 2, description: 'Sent to the model only if it is set.' }),
-  max_tokens: Field.positiveInteger('The longest answer that the model may give, in tokens.'),
+  max_tokens: Field.positiveInteger('The most tokens that one reply of the model may have, including its thinking.'),
   effort: Field.enum(EFFORTS, 'How much the model may think before it answers.'),
   instructions: Type.String({ description: 'Additional instructions for the model.', 'x-prose': true }),
 };

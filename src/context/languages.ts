@@ -102,7 +102,7 @@ const LANGUAGES: LanguageSyntax[] = [
       'type_definition',
       'alias_declaration',
     ],
-    values: ['init_declarator', 'preproc_def'],
+    values: ['declaration', 'preproc_def'],
     nonCode: ['comment', 'string_content', 'raw_string_content', 'preproc_include'],
   },
   {

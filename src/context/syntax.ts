@@ -54,7 +54,7 @@ function collectDefinitions(root: Node, { functions, types, values }: LanguageSy
     while (node.startIndex >= (open.at(-1)?.endIndex ?? Infinity)) open.pop();
     const parent = open.at(-1)?.definition;
     let kind: CodeDefinition['kind'] = types.includes(node.type) ? 'type' : 'value';
-    if (functions.includes(node.type)) kind = 'function';
+    if (functions.includes(node.type) || isPrototype(node)) kind = 'function';
     const local = parent !== undefined && (parent.local || parent.kind !== 'type');
     if ((kind === 'value' && (local || isImport(node))) || isTypeReference(node) || open.length >= MAX_DEFINITION_DEPTH)
       continue;
@@ -66,11 +66,12 @@ function collectDefinitions(root: Node, { functions, types, values }: LanguageSy
       kind === 'function' ? node.childForFieldName('body')?.previousSibling?.endPosition.row : undefined;
     const signatureEnd =
       signatureEndRow !== undefined && signatureEndRow - line < MAX_SIGNATURE_LINES ? signatureEndRow + 1 : line;
-    const name = nameOf(node);
+    // A prototype belongs in the outline. It gets no name, because the function is defined elsewhere.
+    const name = isPrototype(node) ? '' : nameOf(node);
     if (parent?.kind === 'value' && parent.line === line && parent.end === end) {
       // `const parse = () => {…}` is one definition, not two.
       Object.assign(parent, { kind, signatureEnd, name: parent.name || name });
-    } else if (name || end > line) {
+    } else if (name || end > line || isPrototype(node)) {
       const definition: CodeDefinition = { name, kind, start: line, line, signatureEnd, end, parent, local };
       definitions.push(definition);
       open.push({ definition, endIndex: node.endIndex });
@@ -81,6 +82,10 @@ function collectDefinitions(root: Node, { functions, types, values }: LanguageSy
 
 function isImport(node: Node): boolean {
   return /^(require|await import)\(/.test(node.childForFieldName('value')?.text ?? '');
+}
+
+function isPrototype(node: Node): boolean {
+  return node.type === 'declaration' && node.descendantsOfType('function_declarator').length > 0;
 }
 
 /** In C and C++, `struct point p;` has the same node type as the definition of `point`, but no body. */

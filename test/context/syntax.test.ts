@@ -32,6 +32,7 @@ test.each([
     '<?php\nfinal class A {\n  const MAX = 1;\n  public function sum($a) {\n  }\n}\nfunction f() {}',
     'A 2-6, MAX 3-3, sum 4-5, f 7-7',
   ],
+  ['a.h', 'int limit = 3;\nchar *name(int id);', 'limit 1-1,  2-2'],
   ['a.kt', 'fun f()\n{\n  return 1\n}\nval x', 'f 1-4'],
   ['a.md', '# A\n```\n# not one\n```\n## B\ntext\n# C', ' 1-6,  5-6,  7-7'],
   ['broken.ts', 'function f() {\n  a(;\n}\n}}}', 'f 1-3'],

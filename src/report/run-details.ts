@@ -13,9 +13,6 @@ import { describeLimitRaises } from './budget-text.ts';
 import { failsWithoutFix } from './check-summary.ts';
 import type { RunView } from './view.ts';
 
-export { formatLocation } from '../text/location.ts';
-export { describeReachedLimits } from './budget-text.ts';
-
 /** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
 export function reportedPatch(run: Run): Patch | undefined {
   const nodes = listNodes(run);

@@ -50,6 +50,7 @@ describe("a model's fix", () => {
     ['contradicts itself', judge({ finding: 1, holds: false }, { finding: 1, holds: true }), /still there$/],
     ['judges only another finding', judge({ finding: 2, holds: false, reason: '' }), /no clear answer/],
     ['is unsure', judge({ finding: 1, holds: null, reason: 'Hard to say.' }), /no clear answer/],
+    ['doubts its own answer', judge({ finding: 1, holds: false, unsure: true }), /no clear answer/],
     ['fails', { status: 400 }, /call to verify it failed/],
   ])('is only an attempt if the verifier %s', async (_, verifier, reason) => {
     expect(await fixWith({ verifier })).toMatchObject({

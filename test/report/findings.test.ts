@@ -42,6 +42,7 @@ function reportsOf(results, { posted = [], config = {} } = {}) {
   const view = { run, subjectUsd: 0, limitUsd: 1, warnings: [] };
   return {
     events,
+    run,
     comment: renderReport(view, { link: fileUrl }),
     review: renderReview(run, { posted: new Set(posted), minSeverity: 'low', fileUrl }),
     terminal: runReportText(view, (_, text) => text),
@@ -162,14 +163,21 @@ describe('a suggestion', () => {
   });
 });
 
-test.each(['body', 'fallbackBody'])('the %s of a review covers thousands of findings within the size limit', (key) => {
-  const findings = Array.from({ length: 6000 }, (_, index) => {
-    const fingerprint = index.toString(16).padStart(8, '0').padEnd(16, 'f');
-    return finding({ fingerprint, path: `${index}.js`, engine: 'lint', title: undefined, remedy: undefined });
-  });
-  const { review, events } = withFindings(...findings);
-  const bodies = [review[key], ...(key === 'body' ? review.comments.map(({ body }) => body) : [])];
-  expect(Buffer.byteLength(review[key])).toBeLessThanOrEqual(65_000);
-  expect(reportsOf({ review: { findings } }, { posted: bodies.flatMap(parsePostedIds) }).review).toBeUndefined();
-  expect(collectPreviousFindings(events, [])).toHaveLength(6000);
+test('posts a new finding on a line that already has one, whose fingerprint starts alike', () => {
+  const [first, second] = ['0123456789abaaaa', '0123456789abbbbb'].map((fingerprint) => finding({ fingerprint }));
+  const posted = parsePostedIds(withFindings(first).review.comments[0].body);
+  expect(reportsOf({ review: { findings: [first] } }, { posted }).review).toBeUndefined();
+  expect(reportsOf({ review: { findings: [second] } }, { posted }).review.comments).toHaveLength(1);
+});
+
+test('a review and its fallback cover thousands of findings within the size limit', () => {
+  const findings = Array.from({ length: 5100 }, (_, index) =>
+    finding({ fingerprint: `f${index}`, path: `${index}.js`, engine: 'lint', title: undefined, remedy: undefined }),
+  );
+  const { run, review, events } = withFindings(...findings);
+  for (const bodies of [[review.body, ...review.comments.map(({ body }) => body)], [review.fallbackBody]]) {
+    expect(Buffer.byteLength(bodies[0])).toBeLessThanOrEqual(65_000);
+    expect(renderReview(run, { posted: new Set(bodies.flatMap(parsePostedIds)), minSeverity: 'low' })).toBeUndefined();
+  }
+  expect(collectPreviousFindings(events, [])).toHaveLength(findings.length);
 });

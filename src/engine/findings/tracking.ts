@@ -29,12 +29,17 @@ interface FindingChanges {
 /** Limits how many findings of earlier runs are stored in full with each run. The others keep only their identity. */
 const MAX_TRACKED_FINDINGS = 500;
 
+/** A report asks about every finding, so the fingerprints of each run's earlier findings are collected only once. */
+const earlierFingerprints = new WeakMap<PreviousFinding[], Set<string>>();
+
 /** Whether the finding was already reported on the pull request before this run. */
-export function wasReportedBefore({ earlier = [] }: Run, finding: Finding): boolean {
-  const fingerprints = fingerprintsOf(finding);
-  return earlier.some((item) =>
-    [item.fingerprint, ...reportedFingerprints(item)].some((id) => fingerprints.includes(id)),
-  );
+export function wasReportedBefore({ earlier }: Run, finding: Finding): boolean {
+  if (!earlier) return false;
+  const known =
+    earlierFingerprints.get(earlier) ??
+    new Set(earlier.flatMap((item) => [item.fingerprint, ...reportedFingerprints(item)]));
+  earlierFingerprints.set(earlier, known);
+  return fingerprintsOf(finding).some((fingerprint) => known.has(fingerprint));
 }
 
 export function compareWithPreviousFindings(run: Run): FindingChanges {
@@ -96,10 +101,11 @@ function openAtEnd(events: readonly RunEvent[]): TrackedFinding[] {
     reported.filter(({ found }) => found.has(fingerprint)).map(({ id }) => id);
   const open = collectFindings(nodes).filter((finding) => !fixed.has(finding.fingerprint));
   const { dismissed, unchecked } = compareWithPreviousFindings(run);
+  const attemptedBefore = openAtStart(run).filter((item) => item.open.fixAttempted);
   const track = (finding: Finding): TrackedFinding => {
     const tracked = toTrackedFinding(finding, nodesThatFound);
-    const before = run.earlier?.find(({ fingerprint }) => fingerprint === finding.fingerprint)?.open;
-    if (before?.fixAttempted || (pushed && findKeptFix(run, finding.fingerprint))) tracked.open.fixAttempted = true;
+    const wasAttempted = attemptedBefore.some(({ fingerprint }) => fingerprint === finding.fingerprint);
+    if (wasAttempted || (pushed && findKeptFix(run, finding.fingerprint))) tracked.open.fixAttempted = true;
     return tracked;
   };
   return [...open.map(track), ...dismissed, ...unchecked];

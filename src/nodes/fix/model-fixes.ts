@@ -16,8 +16,6 @@ import { askAboutFindings, FINDINGS_PER_CALL, numberFindings, pathsOf, readFindi
 import { createFix, minimizeSplice, readFixedFiles, type SplicesByPath } from './splices.ts';
 import { suggestFix } from './suggest-fix.ts';
 
-export { readFindingExcerpts };
-
 export const EDIT_RULES_PROMPT = `An edit replaces old_text, which must occur exactly once in the file, with new_text. Copy \
 old_text exactly, without line numbers, and take in a neighbouring line if that is needed to make it unique. Write \
 new_text out in full: never stand for code with a comment. To create a file, leave old_text empty. Keep to the style \

@@ -111,7 +111,10 @@ async function readFixDiff(files: Files, fix: FixCandidate): Promise<string> {
 
 const BOOLEANS: Record<string, boolean> = { true: true, yes: true, false: false, no: false };
 
-/** Keeps every judgement that is clear, so that one malformed judgement does not cost the others. */
+/**
+ * Keeps every judgement that is clear, so that one malformed judgement does not cost the others. Unlike a review, this
+ * accepts no synonyms, because a word such as "rejected" could be about the fix or about the finding.
+ */
 function normalizeAnswer(value: unknown): unknown {
   const entries = Array.isArray(value) ? value : Object(value).judgements;
   if (!Array.isArray(entries)) return undefined;
@@ -120,7 +123,8 @@ function normalizeAnswer(value: unknown): unknown {
     const finding = Number(fields.finding);
     const holds = BOOLEANS[String(fields.holds).toLowerCase()];
     const reason = typeof fields.reason === 'string' ? fields.reason : '';
-    return Number.isInteger(finding) && typeof holds === 'boolean' ? { finding, reason, holds } : [];
+    const isSure = fields.unsure !== true && fields.uncertain !== true;
+    return Number.isInteger(finding) && typeof holds === 'boolean' && isSure ? { finding, reason, holds } : [];
   });
   return { judgements };
 }

@@ -1,6 +1,7 @@
 // A review or review comment ends with hidden markers that identify its findings, so that no finding is posted twice.
 // Markers that older versions posted must still parse, so do not change the format.
 import type { PostedFinding } from '../../engine/findings/previous.ts';
+import { sha256 } from '../../hash.ts';
 
 const MARKER = /^<!-- sluice-finding:(\w+)(?: (\S+))? -->$/;
 
@@ -29,9 +30,9 @@ export function parseFindingMarkers(body: string): PostedFinding[] {
 const UNLISTED = 'unlisted';
 const SHORT_ID_LENGTH = 8;
 
-/** The start of a fingerprint, which is enough to tell the findings of one pull request apart. */
+/** Tells the findings of one pull request apart. It is a hash, because findings on one line have similar fingerprints. */
 export function shortFindingId(fingerprint: string): string {
-  return fingerprint.slice(0, SHORT_ID_LENGTH);
+  return sha256(fingerprint, SHORT_ID_LENGTH);
 }
 
 /** One compact marker for the findings that a review counts but has no room to list. */

@@ -1,6 +1,8 @@
 // Decides whether a selected pipeline may run, and builds its plan. Nothing here starts a run.
 
-import { estimateCost, sizeOfTree } from '../authoring/estimate.ts';
+import { lazy } from '../async.ts';
+import { estimatePlanCost } from '../authoring/cost-estimate.ts';
+import { measureChange, measureRepository } from '../authoring/prompt-sizes.ts';
 import { findPipeline } from '../authoring/repository-config.ts';
 import { sum } from '../collections.ts';
 import { rateChange } from '../context/rating.ts';
@@ -77,6 +79,7 @@ async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipe
   const { params } = start.selected;
   const { configuration } = job.config;
   const files = treeFiles(source.repository, source.head);
+  const previous = treeFiles(source.repository, source.mergeBase);
   const changed = change.files.map(({ path }) => path);
   const request = { pipeline, configuration, types: CATALOGUE, params, model: job.platform.execution.model, changed };
   let plan = buildPlan(request);
@@ -85,7 +88,6 @@ async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipe
     debug('decision', 'No model is used, because the code is from a fork and no maintainer asked for the run');
     plan = withoutModels(plan);
   } else if (plan.nodes.some((node) => node.model)) {
-    const previous = treeFiles(source.repository, source.mergeBase);
     rating = await rateChange({ change, files, previous, ignore: configuration.ignore });
     // If a tier has no model, the cheaper neighbouring tier is used. A risky change must get the stronger one instead.
     const { standard, premium } = configuration.models;
@@ -97,12 +99,18 @@ async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipe
   const size = { files: changed.length, lines: sum(change.files.map((file) => file.additions + file.deletions)) };
   const details = { request, source, change, size, rating: rating?.tier };
   const learned = await applyInsightsToPlan(learningContext(job), plan, details);
-  const estimate = await estimateCost(learned.plan, size, configuration, () => sizeOfTree(files));
+  const sources = { repository: source.repository, change, files, previous, history: source.mergeBase };
+  const review = { depth: rating?.depth, ignore: configuration.ignore, description: job.subject.description };
+  const { estimate, largestCalls } = await estimatePlanCost(learned.plan, configuration, {
+    change: lazy(() => measureChange(sources, review)),
+    repository: lazy(() => measureRepository(files)),
+  });
   const planned = {
     plan: learned.plan,
     routing: rating && { depth: rating.depth, reason: rating.reason },
     size,
     estimate: { ...estimate, ...learned.estimate },
+    largestCalls,
     limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
   };
   if (!intent.dryRun && !pipeline.dryRun) return planned;

@@ -73,7 +73,7 @@ async function startPipeline(job: JobContext, request: StartRequest): Promise<St
 function createRunIfNeeded(job: JobContext, state: StoredState, request: PlannedRequest): ClaimedRun[] | Step {
   const { record } = state;
   const { intent, planned, source, threads } = request;
-  const { plan, estimate, routing } = planned;
+  const { plan, estimate, largestCalls, routing } = planned;
   const newerRunAt = findNewerRunStart(job, record);
   if (newerRunAt) return rereadHead(newerRunAt);
 
@@ -103,6 +103,7 @@ function createRunIfNeeded(job: JobContext, state: StoredState, request: Planned
     plan: { ...plan, notices: [...plan.notices, ...threads.notices] },
     mergeBase: source.mergeBase,
     estimate,
+    largestCalls,
     routing,
     earlier: collectPreviousFindings(latest?.events, threads.posted ?? lastKnownThreads(latest)),
   });

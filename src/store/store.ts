@@ -21,6 +21,8 @@ export interface Store {
    * with that job's state, so it must do nothing but modify its argument. Its effect is saved exactly once.
    */
   update<T>(message: string, change: (state: StoredState) => T): Promise<T>;
+  /** Makes `change` as part of this job's next `update`, which saves a push. Applying it twice must be harmless. */
+  addToNextUpdate(change: (state: StoredState) => void): void;
   /** Set once the server has refused a write. From then on, changes are kept in memory until this job ends. */
   readOnlyReason(): string | undefined;
   /** Adds a warning to the reports of this job. */
@@ -47,6 +49,7 @@ export function openStore({ branch, path, signing, explainRefusal }: StoreOption
   let readOnlyReason: string | undefined;
   let unsavedState: StoredState | undefined;
   let hasFetched = false;
+  const deferredChanges: ((state: StoredState) => void)[] = [];
 
   async function load({ fetch }: { fetch: boolean }): Promise<DecodedState> {
     if (unsavedState) return { state: structuredClone(unsavedState), setAside: new Map(), warnings: [] };
@@ -112,10 +115,21 @@ export function openStore({ branch, path, signing, explainRefusal }: StoreOption
     }
   }
 
+  async function updateWithDeferred<T>(message: string, change: (state: StoredState) => T): Promise<T> {
+    const deferred = [...deferredChanges];
+    const result = await update(message, (state) => {
+      for (const apply of deferred) apply(state);
+      return change(state);
+    });
+    deferredChanges.splice(0, deferred.length);
+    return result;
+  }
+
   return {
     read: () => mutex(async () => (await load({ fetch: true })).state),
     readCached: () => mutex(async () => (await load({ fetch: false })).state),
-    update: (message, change) => mutex(() => update(message, change)),
+    update: (message, change) => mutex(() => updateWithDeferred(message, change)),
+    addToNextUpdate: (change) => void deferredChanges.push(change),
     readOnlyReason: () => readOnlyReason,
     warn: (message) => void warnings.add(message),
     warnings: () => [...warnings],

@@ -24,7 +24,7 @@ function openPull(text, { base = { 'README.md': '# Shop\n' }, message } = {}) {
   });
   repositories.push(repository);
   const state = { record: emptyRecord() };
-  const store = { readCached: async () => state, update: async (_message, change) => change(state) };
+  const store = { readCached: async () => state, addToNextUpdate: (change) => change(state) };
   const source = () => ({ repository, head: pr.head(), mergeBase: repo.head() });
   const history = (gate) =>
     openPushHistory(store, { id: String(github.nextId()), nodes: new Map([['gate', { gate }]]) }, source());

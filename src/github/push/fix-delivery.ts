@@ -27,15 +27,13 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
   const refusal = reasonNotToPush(subject, defaultBranch);
   const history = openPushHistory(store, run, source);
 
-  /** The commit is on the branch by now, so a failure to record it must not fail the node. */
-  const warnNotRecorded = (error: unknown): void => store.warn(`The push could not be recorded. ${messageOf(error)}`);
-
   async function pushToPullRequest(fix: FixToPush): Promise<DeliveredFix | undefined> {
     const { branch } = subject;
     if (pull === undefined) throw new SluiceError('refused', `Sluice never pushes a fix to ${branch}.`);
     const commit = await pushCommit(client, options, { ...fix, branch, expectedTip: head });
     if (!commit) return undefined;
-    await history.record({ commit, tree: fix.tree }).catch(warnNotRecorded);
+    // The commit is on the branch by now, so a failure to record it must not fail the node.
+    await history.record({ commit, tree: fix.tree }).catch((error: unknown) => store.warn(`The push could not be recorded. ${messageOf(error)}`));
     return { commit, branch };
   }
 
@@ -54,11 +52,9 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
       ? tip.id
       : await pushCommit(client, options, { ...fix, branch, expectedTip: tip?.id ?? '' });
     if (!commit) return undefined;
-    await store
-      .update(`Record the fix of run ${run.id}`, ({ record }) => {
+    store.addToNextUpdate(({ record }) => {
         record.proposals = [...(record.proposals ?? []).filter((known) => known.branch !== branch), { branch, commit }];
-      })
-      .catch(warnNotRecorded);
+      });
     const base = proposal.base ?? subject.branch;
     return { commit, branch, pull: await openPullRequest(client, { ...proposal, branch, base, pipeline }) };
   }

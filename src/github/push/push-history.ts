@@ -19,7 +19,7 @@ const MAX_COMMITS = 250;
 interface PushHistory {
   /** Returns the reasons why a person must approve the next push. */
   findReasonsToAsk(): Promise<string[]>;
-  /** Records the run's fix. Recording it again changes nothing. */
+  /** Records the fix with the run's next save. After a crash before that, the node runs again and records it then. */
   record(fix: { commit: string; tree: string }): Promise<void>;
 }
 
@@ -67,7 +67,7 @@ export function openPushHistory(store: Store, run: Run, { repository, head, merg
       // A person who approves a fix has seen the reasons for asking, so the earlier pushes no longer count.
       const isApproved = listNodes(run).some(({ gate }) => gate?.patch?.tree === tree && isGateApproved(gate));
       const earlier = isApproved ? [] : await readEarlierPushes();
-      await store.update(`Record the fix of run ${run.id}`, ({ record }) => {
+      store.addToNextUpdate(({ record }) => {
         if (!record.pushes?.some((known) => known.commit === commit)) record.pushes = [...earlier, push];
       });
     },

@@ -33,7 +33,9 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
     const commit = await pushCommit(client, options, { ...fix, branch, expectedTip: head });
     if (!commit) return undefined;
     // The commit is on the branch by now, so a failure to record it must not fail the node.
-    await history.record({ commit, tree: fix.tree }).catch((error: unknown) => store.warn(`The push could not be recorded. ${messageOf(error)}`));
+    await history
+      .record({ commit, tree: fix.tree })
+      .catch((error: unknown) => store.warn(`The push could not be recorded. ${messageOf(error)}`));
     return { commit, branch };
   }
 
@@ -53,8 +55,8 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
       : await pushCommit(client, options, { ...fix, branch, expectedTip: tip?.id ?? '' });
     if (!commit) return undefined;
     store.addToNextUpdate(({ record }) => {
-        record.proposals = [...(record.proposals ?? []).filter((known) => known.branch !== branch), { branch, commit }];
-      });
+      record.proposals = [...(record.proposals ?? []).filter((known) => known.branch !== branch), { branch, commit }];
+    });
     const base = proposal.base ?? subject.branch;
     return { commit, branch, pull: await openPullRequest(client, { ...proposal, branch, base, pipeline }) };
   }

@@ -86,3 +86,30 @@ test('a second run on the same commit posts no second review of 800 findings', a
   expect([pr.reviews.length, pr.reviewComments.length]).toEqual([1, 30]);
   expect(report()).toContain('Since the last review: 800 still open.');
 });
+
+test('findings on a deleted line, without a place and of uncertain truth all reach the author', async () => {
+  const guard = '  if (!user.isOwner) throw new Error("Forbidden");\n';
+  const remove = (check) => `export function remove(user, doc) {\n${check}  doc.delete();\n}\n`;
+  const nodes = chain(REVIEW, { id: 'fix', type: 'AutoFixer' });
+  const { repo, pr, models, open, report } = createScenario(checkPipeline(nodes), {
+    base: { 'remove.js': remove(guard) },
+    files: { 'remove.js': remove('') },
+  });
+  const findings = [
+    modelFinding('remove.js', 2, guard.trim(), 'Anyone can now remove a document.'),
+    { severity: 'medium', category: 'bugs', message: 'No migration comes with this.' },
+    { ...modelFinding('remove.js', 2, 'doc.delete();', 'The promise may be lost.'), severity: 'critical' },
+  ];
+  const judgements = [true, true, null].map((holds, index) => ({ finding: index + 1, holds, reason: 'As read.' }));
+  const script = scriptedReviewer({ findings });
+  models.answer((request) => (taskOf(request) === 'verify' ? { json: { judgements } } : script(request)));
+  const { code, result } = await open(withModel);
+
+  expect([code, result.uncertain.length]).toEqual([0, 1]);
+  expect(pr.reviewComments).toMatchObject([{ path: 'remove.js', side: 'LEFT', line: 2 }]);
+  expect(report()).toMatch(/Anyone can now[\s\S]*- No migration[\s\S]*Uncertain: 1 finding[\s\S]*promise may be lost/);
+  expect(repo.check('sluice / check / review').annotations).toHaveLength(1);
+  const { prompt } = models.calls.find((call) => taskOf(call) === 'fix');
+  expect(prompt).toContain('No migration');
+  expect(prompt).not.toContain('promise may be lost');
+});

@@ -59,7 +59,7 @@ describe('model responses', () => {
       config: { system_prompt: 'Case: editor', tools: ['file_write'] },
       reply: { toolCalls: [edit], finish: 'length' },
     };
-    const invalid = { json: { findings: [{ path: 'notes.txt' }] } };
+    const invalid = { json: { findings: 3 } };
     const replies = {
       fenced: [{ text: `\`\`\`json\n${ANSWER}\n\`\`\`` }],
       prose: [{ text: `Here is my review: ${ANSWER} I hope that helps.` }],

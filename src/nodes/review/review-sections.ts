@@ -48,9 +48,13 @@ export async function reviewSections(
     unfinished: [],
   };
 
+  const { node } = reviewer.context;
+  const costAtStart = node.costUsd;
+  /** What the work so far was expected to cost. A group that stopped counts as half done. */
+  let expectedUsd = 0;
   let stoppingError: unknown;
   let failuresInARow = 0;
-  async function reviewGroup(group: SectionGroup): Promise<void> {
+  async function reviewGroup(group: SectionGroup, estimatedUsd: number): Promise<void> {
     const paid = group.sections.flatMap((section) => cached.get(section) ?? []);
     let review: GroupReview = {
       findings: paid.flatMap(({ findings }) => findings),
@@ -58,8 +62,10 @@ export async function reviewSections(
     };
     try {
       if (stoppingError) throw stoppingError;
+      expectedUsd += estimatedUsd / 2;
       if (paid.length === 0) review = await runFirstPass(reviewer, group);
       review = await verifyAndCache(reviewer, group, review);
+      expectedUsd += estimatedUsd / 2;
       failuresInARow = 0;
       result.findings.push(...review.findings);
       result.requestedFiles.push(...review.requestedFiles);
@@ -69,11 +75,22 @@ export async function reviewSections(
     }
   }
 
+  /**
+   * After a budget stop, a group that was not finished keeps its files. Its prompt is then the same as before, so its paid
+   * tool steps are replayed.
+   */
+  async function groupUnread(): Promise<SectionGroup[]> {
+    const earlier = node.result && unread.length > 0 ? await toGroups(sections) : [];
+    const kept = earlier.filter((group) => group.sections.every((section) => !cached.get(section)));
+    const others = unread.filter((section) => !kept.some((group) => group.sections.includes(section)));
+    return [...kept, ...(await toGroups(others))];
+  }
+
   const started: Promise<void>[] = [];
   try {
-    for (const group of [...(await toGroups(halfDone)), ...(await toGroups(unread))]) {
+    for (const group of [...(await toGroups(halfDone)), ...(await groupUnread())]) {
       const estimatedUsd = stoppingError ? 0 : await estimateGroupUsd(reviewer.model, group.tokens);
-      const { ended } = await startGroup(reviewer, estimatedUsd, () => reviewGroup(group));
+      const { ended } = await startGroup(reviewer, estimatedUsd, () => reviewGroup(group, estimatedUsd));
       started.push(ended);
     }
   } finally {
@@ -83,7 +100,8 @@ export async function reviewSections(
   const budgetError = result.unfinished.map(({ error }) => error).find((error) => error instanceof BudgetLimitError);
   if (budgetError) {
     const estimates = result.unfinished.map(({ group }) => estimateGroupUsd(reviewer.model, group.tokens));
-    budgetError.estimatedRestUsd = sum(await Promise.all(estimates));
+    const overrun = expectedUsd > 0 ? Math.max(1, (node.costUsd - costAtStart) / expectedUsd) : 1;
+    budgetError.estimatedRestUsd = overrun * sum(await Promise.all(estimates));
   }
   return result;
 }

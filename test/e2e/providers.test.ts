@@ -1,7 +1,9 @@
 import { generateKeyPairSync } from 'node:crypto';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { createServer, request as forward } from 'node:http';
 import { join } from 'node:path';
-import { afterAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { BEDROCK, bedrockException } from '../support/cloud-protocols.ts';
 import { ISSUED, json, startClouds } from '../support/cloud-server.ts';
@@ -157,6 +159,24 @@ test.each([
   const request = { headers: { ...headers, 'x-sluice-task': 'review' }, body };
   expect(clouds.requests).toMatchObject([request, request]);
   expect(clouds.signIns).toMatchObject(signIns);
+});
+
+test.each([
+  [CLAUDE_ON_BEDROCK, AWS_ROLE],
+  ['vertex/gemini-3.1-pro-preview', SERVICE_ACCOUNT],
+])('%s signs in through the proxy', async (model, env) => {
+  let proxied = 0;
+  const proxy = createServer((request, response) => {
+    proxied++;
+    const { method, headers, url } = request;
+    const onReply = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
+    request.pipe(forward(clouds.url, { path: url.replace(clouds.url, ''), method, headers }, onReply));
+  });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close());
+  const { code, stderr } = await run(model, { ...env, HTTP_PROXY: `http://127.0.0.1:${proxy.address().port}` });
+  expect(code, stderr).toBe(0);
+  expect([clouds.signIns.length, proxied]).toEqual([1, 1 + clouds.requests.length]);
 });
 
 test("retries an exception in Bedrock's event stream", async () => {

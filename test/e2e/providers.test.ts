@@ -2,7 +2,9 @@ import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { createServer, request as forward } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { BEDROCK, bedrockException } from '../support/cloud-protocols.ts';
@@ -164,6 +166,7 @@ test.each([
 test.each([
   [CLAUDE_ON_BEDROCK, AWS_ROLE],
   ['vertex/gemini-3.1-pro-preview', SERVICE_ACCOUNT],
+  ['vertex/claude-sonnet-5-5', WORKLOAD_IDENTITY],
 ])('%s signs in through the proxy', async (model, env) => {
   let proxied = 0;
   const proxy = createServer((request, response) => {
@@ -171,6 +174,11 @@ test.each([
     const { method, headers, url } = request;
     const onReply = (reply) => reply.pipe(response.writeHead(reply.statusCode, reply.headers));
     request.pipe(forward(clouds.url, { path: url.replace(clouds.url, ''), method, headers }, onReply));
+  });
+  proxy.on('connect', (_request, socket) => {
+    proxied++;
+    socket.write('HTTP/1.1 200 OK\r\n\r\n');
+    pipeline(socket, connect(Number(new URL(clouds.url).port), '127.0.0.1'), socket, () => {});
   });
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void proxy.close());

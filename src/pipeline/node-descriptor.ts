@@ -28,8 +28,9 @@ export type NodeCapability = 'read' | 'edit' | 'run';
  * - `advisory`: it only gives a model's opinion, so an insight may skip it or give it a cheaper model.
  * - `pass-or-fail`: it affects a run only by passing or failing, so an insight may make other nodes wait for it.
  * - `safeguard`: it tests, secures or gates the change, so no insight may weaken it and no rollback may remove it.
+ * - `non-blocking`: the verdict ignores its result and its findings, whatever `fail_on` says.
  */
-type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard';
+type NodeTrait = 'advisory' | 'pass-or-fail' | 'safeguard' | 'non-blocking';
 
 /**
  * What loading and planning need to know about a node type. The catalogue supplies it, so they know no type by name.

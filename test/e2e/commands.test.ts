@@ -6,7 +6,7 @@ import { deferred, useScenarios } from '../support/scenario.ts';
 
 const createScenario = useScenarios();
 
-it('pushes at most five times for a short run, and never runs twice for one commit', async () => {
+it('pushes at most four times for a short run, and never runs twice for one commit', async () => {
   const { repo, pr, run, checkStates, fixPushes, readState } = createScenario({
     tidy: chain(TIDY.format, TIDY.test, TIDY.publish),
   });
@@ -14,8 +14,8 @@ it('pushes at most five times for a short run, and never runs twice for one comm
   const jobs = await Promise.all([pr.event('opened'), pr.label('alice', 'bug')].map((event) => run(event)));
   await run(pr.event('synchronize'));
   expect(jobs.map(({ code }) => code)).toEqual([0, 0]);
-  // The fix, and the state: at the start, before the fix, right after it, and at the end.
-  expect(repo.pushes).toHaveLength(5);
+  // The fix, and the state: at the start, before the fix, and at the end.
+  expect(repo.pushes).toHaveLength(4);
   expect(fixPushes()).toHaveLength(1);
   expect(checkStates({ commit: head })).toEqual({ check: 'success', status: 'success' });
   expect(checkStates()).toEqual({ check: 'success', status: 'success' });

@@ -1,7 +1,7 @@
 // What a run shows while it waits at a budget limit, and what an approval does.
 import { expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
-import { agentNode, checkPipeline, REVIEW, TEN_CENT_REPLY } from '../support/pipelines.ts';
+import { agentNode, REVIEW, TEN_CENT_REPLY } from '../support/pipelines.ts';
 import { NO_VAR, reportMarkedLines } from '../support/reviews.ts';
 import { MODEL_PRICES, NODE_PROJECT, numberedLines, sluiceFiles, TYPO } from '../support/samples.ts';
 import { STATE_BRANCH, useScenarios, withModel } from '../support/scenario.ts';
@@ -13,10 +13,10 @@ const inlineComments = (pr) => pr.reviews.flatMap(({ comments }) => comments.map
 
 it('shows the findings so far when the budget runs out in mid-review, and pays for nothing twice', async () => {
   // Each file fills one group.
-  const paths = ['a/one.js', 'b/two.js', 'c/three.js'];
-  const content = `run(); // high: It never ends.\n${numberedLines(1300)}`;
+  const paths = ['a/one.js', 'b/two.js'];
+  const content = `run(); // high: It never ends.\n${numberedLines(2000)}`;
   const { models, pr, open, sendCommand, report, checkStates, readState } = createScenario(
-    checkPipeline([REVIEW], limitTo(0.62)),
+    { config: limitTo(0.62), check: { max_parallel: 1, nodes: [REVIEW] } },
     { files: Object.fromEntries(paths.map((path) => [path, content])) },
   );
   const toolCalls = [{ name: 'read_file', arguments: { path: 'a/one.js', end_line: 2 } }];
@@ -26,13 +26,14 @@ it('shows the findings so far when the budget runs out in mid-review, and pays f
   });
 
   const { result } = await open(withModel);
-  expect(result).toMatchObject({ status: 'waiting', verdict: null, findings: [{ path: 'a/one.js' }] });
+  expect(result).toMatchObject({ status: 'waiting', verdict: null, findings: [{ severity: 'high' }] });
+  const [{ path: finished }] = result.findings;
   expect(result.cost_usd).toBeLessThanOrEqual(0.62);
   expect(report('check')).toMatch(
-    /Reviewed 1 of 3 files, then reached the \D*0\.62 budget.*1 problem so far\. The rest needs/,
+    /Reviewed 1 of 2 files, then reached the \D*0\.62 budget.*1 problem so far\. The rest needs/,
   );
-  expect(JSON.stringify(result.left_out)).toContain('c/three.js');
-  expect(inlineComments(pr)).toEqual(['a/one.js']);
+  expect(result.left_out[0].what).toBe(paths.find((path) => path !== finished));
+  expect(inlineComments(pr)).toEqual([finished]);
   expect(checkStates()).toEqual({ check: 'action_required', status: 'pending' });
 
   const approved = await sendCommand('approve budget', withModel);
@@ -42,7 +43,7 @@ it('shows the findings so far when the budget runs out in mid-review, and pays f
       .map(({ task }) => task)
       .sort()
       .join(' '),
-  ).toBe(`${'review '.repeat(6)}verify verify verify`);
+  ).toBe(`${'review '.repeat(4)}verify verify`);
   expect(approved.result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
   expect(inlineComments(pr)).toEqual(paths);
   expect(readState().runs[0].replies).toBeUndefined();

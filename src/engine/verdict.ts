@@ -52,7 +52,7 @@ export function finalVerdict(run: Run): Verdict {
  */
 export function isVerdictPending(run: Run): boolean {
   if (reachedLimits(run).length > 0) return finalVerdict(run).outcome !== 'failed';
-  return listNodes(run).some((node) => node.role === 'check' && !hasEnded(node));
+  return listDecidingNodes(run).some((node) => node.role === 'check' && !hasEnded(node));
 }
 
 /** Returns the status of a run in which no node is running. */
@@ -64,8 +64,13 @@ export function settledStatus(run: Run): Exclude<RunStatus, 'running'> {
   return finalVerdict(run).passed ? 'success' : 'failed';
 }
 
+/** Returns the nodes whose results and findings count for the verdict. */
+function listDecidingNodes(run: Run): NodeState[] {
+  return listNodes(run).filter(({ traits }) => !traits?.includes('non-blocking'));
+}
+
 function verdictOnCommit(run: Run, fix: PushedCommit | undefined): Verdict {
-  const nodes = listNodes(run);
+  const nodes = listDecidingNodes(run);
   const tree = fix?.patch.tree;
   const fixed = new Set(fix?.fixed);
   const present = unmergedFindings(nodes).filter(({ onlyInTree, absentFromTree }) =>
@@ -107,7 +112,7 @@ function isFixRequired({ subject }: Run, { result }: NodeState): boolean {
 function assessUnfinishedChecks(run: Run, others: readonly Assessment[]): Assessment[] {
   if (hasOutcome(others, 'failed')) return [];
   const outcome = !run.timedOut && hasOutcome(others, 'unchecked') ? 'unchecked' : 'failed';
-  return listNodes(run).flatMap(({ id, role, status, waitsForApproval }) => {
+  return listDecidingNodes(run).flatMap(({ id, role, status, waitsForApproval }) => {
     const isUnfinished = status === 'cancelled' || (status === 'blocked' && (run.timedOut || waitsForApproval));
     if (role !== 'check' || !isUnfinished) return [];
     return { id, name: id, outcome, summary: `${id} did not finish`, mandatory: waitsForApproval };

@@ -30,7 +30,9 @@ function scriptedModel() {
     const heading = `export function price${/module(\d+)/.exec(path)[1]}_0(order, customer) {`;
     const script = scriptedReviewer({
       findings: [modelFinding(path, 5, 'total += line.quantity * line.unitPrice * 2;')],
-      fixes: [{ finding: 1, title: 'Fix', edits: [{ path, old_text: heading, new_text: `${heading}\n  check(order);` }] }],
+      fixes: [
+        { finding: 1, title: 'Fix', edits: [{ path, old_text: heading, new_text: `${heading}\n  check(order);` }] },
+      ],
     });
     const callsTool = call.toolResults.length < (TOOL_STEPS[taskOf(call)] ?? 0);
     const reply = callsTool ? { toolCalls: [{ name: 'read_file', arguments: { path } }] } : script(call);
@@ -38,16 +40,19 @@ function scriptedModel() {
   };
 }
 
-it.each([1, 40])('estimates a change of %i files at no less than its bill, and less than twice as much', async (files) => {
-  const { models } = createScenario({});
-  models.answer(scriptedModel());
-  const local = localRepo(modules(files, 1), modules(files, 2));
-  const run = (...args) => local.sluice(['run', '--json', '--model', MODEL, ...args], { env: models.env });
-  const { json: plan } = await run('--dry-run');
-  const { json: result } = await run();
+it.each([1, 40])(
+  'estimates a change of %i files at no less than its bill, and less than twice as much',
+  async (files) => {
+    const { models } = createScenario({});
+    models.answer(scriptedModel());
+    const local = localRepo(modules(files, 1), modules(files, 2));
+    const run = (...args) => local.sluice(['run', '--json', '--model', MODEL, ...args], { env: models.env });
+    const { json: plan } = await run('--dry-run');
+    const { json: result } = await run();
 
-  expect(new Set(models.calls.map(taskOf))).toEqual(new Set(['scan', 'review', 'verify', 'fix', 'verify fixes']));
-  expect(result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
-  expect(plan.estimated_cost_usd / result.cost_usd).toBeGreaterThan(1);
-  expect(plan.estimated_cost_usd / result.cost_usd).toBeLessThan(2);
-});
+    expect(new Set(models.calls.map(taskOf))).toEqual(new Set(['scan', 'review', 'verify', 'fix', 'verify fixes']));
+    expect(result.cost_usd).toBeCloseTo(models.bill(MODEL_PRICES), 9);
+    expect(plan.estimated_cost_usd / result.cost_usd).toBeGreaterThan(1);
+    expect(plan.estimated_cost_usd / result.cost_usd).toBeLessThan(2);
+  },
+);

@@ -158,8 +158,10 @@ async function withCheckedFolder<T>(
   { workspace, configuration, signal, run, tree: nodeTree }: NodeContext,
   typeName: string,
   work: (folder: WorkFolder) => Promise<T>,
-  { tree = nodeTree, project, settings = configuration, setup: needsSetup = true, origin, timeoutMs }: FolderOptions,
+  options: FolderOptions,
 ): Promise<T> {
+  const { tree = nodeTree, project, settings = configuration, setup: needsSetup = true, origin, timeoutMs } = options;
+
   function enforcePolicy(
     { script, exemptFromAllowList }: Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>,
     nodeType: string,
@@ -171,7 +173,7 @@ async function withCheckedFolder<T>(
   }
 
   // A project's variables are needed even if its set-up does not run.
-  const plan = needsSetup || project ? await planSetup(workspace, { tree, project, settings }) : undefined;
+  const plan = needsSetup || project ? await planSetup(workspace, { ...options, tree, settings }) : undefined;
   const setup = needsSetup && plan?.commands.length ? { commands: plan.commands, tree: plan.tree } : undefined;
   for (const command of setup?.commands ?? []) enforcePolicy(command, 'setup');
   const restrict = async (command: ShellCommand): Promise<ShellCommand> =>
@@ -213,7 +215,7 @@ function findProjects(workspace: Workspace, tree: string, settings: ProjectSetti
  */
 async function planSetup(
   workspace: Workspace,
-  { tree, project, settings }: { tree: string; project?: string; settings: ProjectSettings },
+  { tree, project, settings, setupTree: requested }: FolderOptions & { tree: string; settings: ProjectSettings },
 ): Promise<{
   commands: ProjectCommand[];
   tree: string;
@@ -222,7 +224,7 @@ async function planSetup(
 }> {
   const isPatched = tree !== workspace.headTree && tree !== workspace.mergeBase;
   const reusesHead = isPatched && !(await workspace.edits(tree)).files.some(({ path }) => affectsInstall(path));
-  const setupTree = reusesHead ? workspace.headTree : tree;
+  const setupTree = requested ?? (reusesHead ? workspace.headTree : tree);
   const { all, affected } = await findProjects(workspace, setupTree, settings);
   const chosen = all.filter((each) => (project ? each.path === project : each.path === '.' || affected.includes(each)));
   return {

@@ -3,7 +3,16 @@ import { expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
 import { agentNode, REVIEW, TEN_CENT_REPLY } from '../support/pipelines.ts';
 import { NO_VAR, reportMarkedLines } from '../support/reviews.ts';
-import { MODEL_PRICES, NODE_PROJECT, numberedLines, sluiceFiles, TYPO } from '../support/samples.ts';
+import {
+  chain,
+  MODEL,
+  MODEL_PRICES,
+  NODE_PROJECT,
+  numberedLines,
+  sluiceFiles,
+  TIDY,
+  TYPO,
+} from '../support/samples.ts';
 import { STATE_BRANCH, useScenarios, withModel } from '../support/scenario.ts';
 
 const createScenario = useScenarios();
@@ -92,4 +101,32 @@ it('refuses an amount that is too small, and continues a tool loop from its paid
   expect(approved.code).toBe(0);
   expect(approved.stdout).toContain('allowed up to $0.20 more, in addition to what was already spent');
   expect(models.calls.map(({ toolResults }) => toolResults.length)).toEqual([0, 1]);
+});
+
+it('tests the commit while a fixer waits for budget, and tests the patch before it is committed', async () => {
+  const { models } = createScenario({});
+  const fixer = agentNode('fixer');
+  fixer.config.tools = ['file_write'];
+  const test = { ...TIDY.test, config: { test_command: 'test -s notes.txt && test ! -e broken.txt' } };
+  const local = localRepo(sluiceFiles({ config: limitTo(0.01), main: chain(fixer, test, TIDY.publish) }), TYPO);
+  const toolCalls = [{ name: 'create_file', arguments: { path: 'broken.txt', content: 'Broken\n' } }];
+  models.answer(({ toolResults }) => (toolResults.length === 0 ? { toolCalls } : { text: 'Done.' }));
+  const sluice = (...args) => local.sluice([...args, '--json'], { env: models.env });
+
+  expect(statusesOf((await sluice('run')).json)).toEqual({ fixer: 'waiting', test: 'success', publish: 'pending' });
+  const { json } = await sluice('approve', 'budget');
+  expect(json.dropped_fixes).toMatchObject([{ paths: ['broken.txt'] }]);
+  expect(local.git('branch', '--list', 'sluice/fix/*')).toBe('');
+});
+
+it("shows the findings of a review's workers while they wait for budget", async () => {
+  const { models } = createScenario({});
+  const review = { ...REVIEW, parallel_options: { strategy: 'partition', partition_by: 'file', max_workers: 2 } };
+  const local = localRepo(
+    { ...sluiceFiles({ config: { ...NO_VAR.config, ...limitTo(0.01) }, main: [review] }), ...NO_VAR.files },
+    { 'src/a.js': 'var a = 1;\n', 'src/b.js': 'var b = 2;\n' },
+  );
+  const { json } = await local.sluice(['run', '--json', '--model', MODEL], { env: models.env });
+  expect([json.status, json.verdict]).toEqual(['waiting', null]);
+  expect(json.findings.map(({ path }) => path).sort()).toEqual(['src/a.js', 'src/b.js']);
 });

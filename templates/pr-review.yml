@@ -24,3 +24,6 @@ nodes:
     type: PRCreator
     depends_on: [approval]
     config: { action: update }
+  # No node waits for this one, and it never fails the verdict.
+  - id: regression
+    type: RegressionCheck

@@ -18,6 +18,7 @@ import { planner } from './implement/planner.ts';
 import { taskRunner } from './implement/task-runner.ts';
 import { approvalGate } from './publish/approval-gate.ts';
 import { prCreator } from './publish/pr-creator.ts';
+import { regressionCheck } from './regression/regression-check.ts';
 import { architectAnalyzer } from './review/architect-analyzer.ts';
 import { bugHunter } from './review/bug-hunter.ts';
 import { codeReviewer } from './review/code-reviewer.ts';
@@ -34,6 +35,7 @@ export const CATALOGUE: readonly NodeType[] = [
   autoFixer,
   lintFixer,
   testRunner,
+  regressionCheck,
   approvalGate,
   prCreator,
   commandNode,

@@ -6,9 +6,11 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { appEnv, startApp } from '../support/app.ts';
 import { localRepo } from '../support/cli.ts';
 import { BEDROCK, bedrockException } from '../support/cloud-protocols.ts';
 import { ISSUED, json, startClouds } from '../support/cloud-server.ts';
+import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import { newFolder } from '../support/processes.ts';
 import { MODEL, sluiceFiles } from '../support/samples.ts';
@@ -223,6 +225,23 @@ test("sandbox.env passes AWS's secret to commands, unless the run uses Bedrock",
     (await repo.sluice(['run', 'check', '--model', model], { env: { ...models.env, ...AWS_KEY } })).code;
   expect(await exitCodeWith(CLAUDE_ON_BEDROCK)).toBe(0);
   expect(await exitCodeWith(MODEL)).toBe(1);
+});
+
+test("the App uses the operator's cloud identity only for a model that the operator allows", async () => {
+  const github = await startGitHub();
+  const app = await startApp(github, { ...appEnv(github), ...AWS_ROLE, SLUICE_ALLOWED_MODELS: CLAUDE_ON_BEDROCK });
+  onTestFinished(() => app.stop().then(() => github.close()));
+  async function reviewWith(standard) {
+    const files = { 'notes.txt': 'Read me first.\n', ...sluiceFiles({ config: { models: { standard } }, review }) };
+    const repo = github.createRepo({ files });
+    await app.process(repo.openPull({ files: CODE }).event('opened'));
+    return repo.check('sluice / review / review').output.summary;
+  }
+
+  expect(await reviewWith('bedrock/amazon.nova-pro-v1:0')).toContain('does not allow the model');
+  expect([clouds.signIns, clouds.requests]).toEqual([[], []]);
+  await reviewWith(CLAUDE_ON_BEDROCK);
+  expect(clouds.requests[0].headers.authorization).toEqual(signedBy('MADEUPROLE'));
 });
 
 test('a run whose only model is retired is a configuration error', async () => {

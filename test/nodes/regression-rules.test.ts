@@ -72,3 +72,9 @@ it('does not count a docstring as code, but counts its examples as tests', () =>
   expect(after.code).toBe(before.code);
   expect(after.tests).toContain('>>> one()');
 });
+
+it('does not count a new version number as a change to the code', () => {
+  const code = (name, value) => splitInlineTests('a.py', `${name} = "${value}"\n`).code;
+  expect(code('__version__', '7.0.3')).toBe(code('__version__', '7.0.2'));
+  expect(code('rate', '0.3')).not.toBe(code('rate', '0.2'));
+});

@@ -25,6 +25,9 @@ const INLINE_TESTS = /^#\[cfg\((all\()?test\b.*\s+(pub )?mod \w+ \{|^#\[test\]|^
 /** A string that is a statement of its own, at the start of a file or of a block. */
 const PYTHON_DOCSTRING = /(^(?:#.*\n)*|:\r?\n)\s*r?("""|''')[\s\S]*?\2/g;
 
+/** A release changes only a line such as `__version__ = "1.2.3"`, and no test is expected to notice that. */
+const VERSION_NUMBER = /(version_*\b[^\n=]{0,20}= *)["']v?\d+\.\d[\w.+-]*["']/gi;
+
 export function isCode(path: string): boolean {
   return languageOf(path) !== undefined || OTHER_CODE.test(path);
 }
@@ -58,14 +61,14 @@ export function isTestData(path: string): boolean {
 }
 
 /**
- * Splits a source file into its own code and the tests inside it. Comments and layout are removed from both, so that
- * two versions of a file can be compared.
+ * Splits a source file into its own code and the tests inside it. Comments, layout and the version number are removed,
+ * so that the file can be compared before and after a change.
  */
 export function splitInlineTests(path: string, text: string): { code: string; tests: string } {
   const start = INLINE_TESTS.exec(text)?.index ?? text.length;
   const doctests = path.endsWith('.py') ? (text.match(/^[ \t]*>>> .*/gm) ?? []) : [];
   return {
-    code: withoutComments(path, text.slice(0, start)),
+    code: withoutComments(path, text.slice(0, start).replace(VERSION_NUMBER, '$1')),
     tests: withoutComments(path, text.slice(start)) + doctests.join('\n'),
   };
 }

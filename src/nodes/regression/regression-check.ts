@@ -33,8 +33,7 @@ export const regressionCheck = defineNode({
     try {
       return await checkChange(context);
     } catch (error) {
-      const reason = explainError(context, error);
-      return report(context, [], [{ outcome: 'not_checked', reason, paths: [] }]);
+      return report(context, [], [{ ...explainError(context, error), paths: [] }]);
     }
   },
 });
@@ -91,17 +90,16 @@ async function checkProjects(
       project,
       tests: own,
       hasOtherData,
-    }).catch((error: unknown): ProjectResult => ({ outcome: 'not_checked', reason: explainError(context, error) }));
+    }).catch((error: unknown) => explainError(context, error));
     results.push({ ...result, paths });
   }
   return results;
 }
 
-function explainError(context: NodeContext, error: unknown): string {
+function explainError(context: NodeContext, error: unknown): ProjectResult {
   assertRecoverable(context, error, 'running the changed tests');
-  // The node that runs the tests reports such a failure in full.
-  if (isSetupOrBuildFailure(error)) return "set-up or the build fails on the pull request's commit";
-  return error.message.split('\n')[0] ?? '';
+  if (!isSetupOrBuildFailure(error)) return { outcome: 'not_checked', reason: error.message.split('\n')[0] ?? '' };
+  return { outcome: 'not_checked', reason: "set-up or the build fails on the pull request's commit", log: error.log };
 }
 
 /** `uncovered` has the changed tests if all of them pass without the change, and is otherwise empty. */

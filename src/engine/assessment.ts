@@ -32,6 +32,8 @@ export interface Assessment {
   excerpt?: string;
   /** If this part could not run, the commit status does not pass even with `on_unchecked: pass`. */
   mandatory?: boolean;
+  /** No edit to the code can correct this failure, so no repair is tried. An example is an outdated lockfile. */
+  needsPerson?: boolean;
   /** The patched tree that was assessed. Unset if the pull request's own commit was assessed. */
   tree?: string;
 }

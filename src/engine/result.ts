@@ -102,6 +102,11 @@ export interface Fix {
   byModel?: boolean;
   /** If this is the main fix of a commit, the commit gets this type, such as `test`, and `title` as its subject. */
   commitType?: string;
+  /**
+   * Set if the fix repairs a check that the pull request broke. `cause` is the model's sentence on why it failed, and
+   * `expectations` are the tests and snapshots that the fix changes.
+   */
+  repair?: { cause: string; expectations: string[] };
   /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
 }

@@ -8,6 +8,7 @@ import { nameOfFinding } from '../../text/location.ts';
 import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { defineNode } from '../define-node.ts';
 import type { FixCandidate, NodeContext } from '../node-context.ts';
+import { repairBrokenChecks } from '../repair/repair-broken-checks.ts';
 import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { listUnfixedFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
@@ -21,7 +22,7 @@ const MAX_MODEL_FINDINGS = 30;
 export const autoFixer = defineNode({
   name: 'AutoFixer',
   description:
-    'Applies the fixes that analyzers and proofs supply, has a model fix the other findings, and checks each fix.',
+    'Has a model repair the checks that the change broke, applies the fixes that analyzers and proofs supply, has a model fix the other findings, and checks each fix.',
   capabilities: ['read', 'run', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
@@ -31,6 +32,11 @@ export const autoFixer = defineNode({
       ['minimal', 'comprehensive'],
       'minimal',
       'With `comprehensive`, the model also fixes the same problem elsewhere in a file.',
+    ),
+    repair_rounds: integerKey(
+      3,
+      'How often the model may try to repair a build, lint command or test that the change broke. 0 turns repairs off.',
+      0,
     ),
     max_files: integerKey(50, 'The most files to change.'),
     require_confirmation: booleanKey(false, "Push this node's fixes only after a person has approved them."),
@@ -42,11 +48,16 @@ export const autoFixer = defineNode({
   async run(context) {
     const { config, model, node } = context;
     // An edit cannot fix a leaked secret, which must be revoked, or an advisory, which needs the package manager.
-    const findings = listUnfixedFindings(context).filter(
+    const fixable = listUnfixedFindings(context).filter(
       ({ secret, path, category, absentFromTree }) =>
         !absentFromTree && !secret && !isLockfile(path) && (config.fix_categories?.includes(category) ?? true),
     );
-    if (findings.length === 0) return skippedResult('Nothing to fix');
+    const mayRepair =
+      model && config.repair_rounds > 0 && !node.worker?.by && (config.fix_categories?.includes('bugs') ?? true);
+    const repair = mayRepair ? await repairBrokenChecks(context, fixable, config.repair_rounds) : undefined;
+    const repairs = repair?.fix ? [repair.fix] : [];
+    const findings = fixable.filter(({ fingerprint }) => !repair?.fix?.findings.includes(fingerprint));
+    if (findings.length === 0 && !repair?.fix) return skippedResult(repair?.summary ?? 'Nothing to fix');
 
     const supplied = await collectSuppliedFixes(context, findings);
     if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is configured');
@@ -59,7 +70,7 @@ export const autoFixer = defineNode({
     // If fixes conflict, the earlier one wins. Linters' fixes come last because a formatter can make them again.
     const provenFixes = [...supplied.values()].filter((fix) => fix.proven);
     const linterFixes = [...supplied.values()].filter((fix) => !fix.proven);
-    const selected = await selectCompatibleFixes(context, [...provenFixes, ...modelFixes, ...linterFixes]);
+    const selected = await selectCompatibleFixes(context, [...repairs, ...provenFixes, ...modelFixes, ...linterFixes]);
     const hasFix = ({ fingerprint }: Finding) => selected.some((fix) => fix.findings.includes(fingerprint));
     const rejectedBy = node.feedback.at(-1)?.from;
     if (rejectedBy) {
@@ -69,16 +80,24 @@ export const autoFixer = defineNode({
     }
     const fixes = await confirmFixes(context, selected, findings);
     const attempted = fixes.filter((fix) => fix.attempted).length;
-    const fixed = fixes.length - attempted;
-    const total = pluralize(findings.length, 'finding');
+    const fixed = fixes.filter((fix) => !fix.attempted && !fix.repair).length + fixable.length - findings.length;
+    const total = pluralize(fixable.length, 'finding');
     const attempts = attempted > 0 ? `; ${pluralize(attempted, 'fix', 'fixes')} attempted but not confirmed` : '';
     const { require_confirmation, commit_message_prefix } = config;
     return {
       status: 'success',
-      summary: `Made a fix for ${fixed} of ${total}${attempts}`,
+      summary: [repair?.summary, fixable.length > 0 && `Made a fix for ${fixed} of ${total}${attempts}`]
+        .filter(Boolean)
+        .join('. '),
       edited: await applyFixes(context.openDraft(), fixes),
       fixes,
-      data: { fixed, attempted, require_confirmation, commit_message_prefix },
+      data: {
+        fixed,
+        attempted,
+        repaired: fixes.some((fix) => fix.repair),
+        require_confirmation,
+        commit_message_prefix,
+      },
     };
   },
 });

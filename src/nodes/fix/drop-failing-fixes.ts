@@ -33,6 +33,7 @@ interface ReducedPatch {
  * Bisects the ancestors' fixes with at most `maxRuns` more runs of `check`, which returns undefined for a tree that
  * passes. The caller has already found that the head's tree passes and that the node's tree fails with `failure`. If a
  * model's fix is at fault, this returns a rewind so that the model can try once more. After that, the fix is dropped.
+ * A repair is never dropped, because the head's tree fails without it.
  */
 export async function dropFailingFixes(
   context: NodeContext,
@@ -41,9 +42,11 @@ export async function dropFailingFixes(
   const { ancestors, workspace, node } = context;
   const failures = new Map<string, CheckFailure | undefined>();
   failures.set(workspace.headTree, undefined).set(context.tree, failure);
-  let keptTree = workspace.headTree;
+  const repairs = keptFixes(ancestors).filter((fix) => fix.repair);
+  const others = keptFixes(ancestors).filter((fix) => !fix.repair);
+  let keptTree = (await buildTreeWithFixes(context, repairs)) ?? workspace.headTree;
   async function testFixes(fixes: Fix[]): Promise<CheckFailure | undefined> {
-    const tree = await buildTreeWithFixes(context, fixes);
+    const tree = await buildTreeWithFixes(context, [...repairs, ...fixes]);
     if (!tree) return { detail: 'it builds on a fix that was dropped' };
     if (!failures.has(tree)) failures.set(tree, await check(tree));
     const result = failures.get(tree);
@@ -51,7 +54,7 @@ export async function dropFailingFixes(
     return result && { ...result, detail: `with it, ${result.detail}` };
   }
   // The first two entries of `failures` were known beforehand, so they do not count as runs.
-  const { faulty, untried } = await bisect(keptFixes(ancestors), testFixes, () => failures.size - 2 >= maxRuns);
+  const { faulty, untried } = await bisect(others, testFixes, () => failures.size - 2 >= maxRuns);
 
   const modelFaults = faulty.filter(({ item }) => item.byModel);
   const fixersToRerun = ancestors.filter(

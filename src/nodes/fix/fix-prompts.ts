@@ -31,17 +31,30 @@ export async function askAboutFindings<T>(
   schema: Schema & { static?: T },
   normalize?: AnswerNormalizer,
 ): Promise<T> {
-  const model = requireModel(context);
-  async function ask(diff?: string): Promise<T> {
-    const prompt = paragraphs(describePullRequest(context), diff, question.prompt);
-    return askForData(model, await withNodeSettings(context, { ...question, prompt }), schema, normalize);
-  }
-  const maxTokens = Math.min(MAX_DIFF_TOKENS, (model.contextTokens ?? Number.POSITIVE_INFINITY) / 4);
+  return withPullRequestDiff(context, pathsOf(findings), async (pullRequest) => {
+    const prompt = paragraphs(pullRequest, question.prompt);
+    return askForData(
+      requireModel(context),
+      await withNodeSettings(context, { ...question, prompt }),
+      schema,
+      normalize,
+    );
+  });
+}
+
+/** Calls `ask` with the pull request's description and diff. If that prompt is too long, calls it without the diff. */
+export async function withPullRequestDiff<T>(
+  context: ModelContext,
+  firstPaths: string[],
+  ask: (pullRequest: string) => Promise<T>,
+): Promise<T> {
+  const description = describePullRequest(context);
+  const maxTokens = Math.min(MAX_DIFF_TOKENS, (context.model?.contextTokens ?? Number.POSITIVE_INFINITY) / 4);
   try {
-    return await ask(await readDiff(context, pathsOf(findings), maxTokens));
+    return await ask(paragraphs(description, await readDiff(context, firstPaths, maxTokens)));
   } catch (error) {
     // The model can still read the diff of a file with its tools.
-    if (error instanceof PromptTooLongError) return ask();
+    if (error instanceof PromptTooLongError) return ask(description);
     throw error;
   }
 }
@@ -89,8 +102,16 @@ export function numberFindings(findings: Finding[]): object[] {
 }
 
 /** Returns the numbered lines around each finding for a prompt, with secrets redacted. */
-export async function readFindingExcerpts(files: Files, findings: Finding[], label = ''): Promise<string> {
+export function readFindingExcerpts(files: Files, findings: Finding[], label = ''): Promise<string> {
   const places = findings.flatMap((finding) => [finding, finding.seenAt ?? []].flat()).filter(({ path }) => path);
+  return readExcerpts(files, places, label);
+}
+
+export async function readExcerpts(
+  files: Files,
+  places: { path: string; line: number }[],
+  label = '',
+): Promise<string> {
   const excerpts: string[] = [];
   for (const [path, inFile] of groupBy(places, ({ path }) => path)) {
     const isNear = (number: number) => inFile.some(({ line }) => Math.abs(line - number) <= EXCERPT_CONTEXT_LINES);

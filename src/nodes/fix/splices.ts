@@ -1,6 +1,7 @@
 // A splice replaces a range of characters in a file. Fixes are kept as splices so that any subset of them can be
 // applied.
 
+import { diffLines } from 'diff';
 import { applySplices } from '../../agent/edits.ts';
 import { getOrCreate } from '../../collections.ts';
 import { type Finding, fingerprintsOf, type Splice } from '../../engine/findings/finding.ts';
@@ -40,6 +41,27 @@ export async function readFixedFiles(files: Files, fixes: readonly SplicedFix[])
 export async function applyFixes(draft: TreeDraft, fixes: readonly SplicedFix[]): Promise<string> {
   await draft.write(await readFixedFiles(draft, fixes));
   return draft.tree();
+}
+
+/** Returns the splices that turn each of `paths` in `before` into the same file in `after`. */
+export async function diffAsSplices(before: Files, after: Files, paths: string[]): Promise<SplicesByPath> {
+  const byPath: SplicesByPath = [];
+  for (const path of paths) {
+    const [from = '', to = ''] = await Promise.all(
+      [before, after].map(async (files) => (await files.read(path))?.toString()),
+    );
+    const splices: Splice[] = [];
+    let offset = 0;
+    for (const { added, removed, value } of diffLines(from, to)) {
+      const end = added ? offset : offset + value.length;
+      const last = splices.at(-1);
+      if (added && last?.end === offset) last.text += value;
+      else if (added || removed) splices.push({ start: offset, end, text: added ? value : '' });
+      offset = end;
+    }
+    byPath.push([path, splices]);
+  }
+  return byPath;
 }
 
 /** Shrinks a splice to the characters that really change, so that it overlaps as few other fixes as possible. */

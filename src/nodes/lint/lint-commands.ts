@@ -91,23 +91,32 @@ export function createLintAssessor(
   };
 }
 
-/**
- * Returns a function that lints a patched tree. It runs only the lint commands that another node of this run has run.
- */
+/** Lints a tree with only those lint commands that another node of this run has run. */
+export async function lintLikeEarlierNodes(
+  context: CommandContext,
+  tree: string,
+  baseline: BaselineTree | undefined,
+  assess = createLintAssessor(context),
+): Promise<{ assessments: Assessment[]; findings: RawFinding[] }> {
+  const earlier = listNodes(context.run).flatMap(({ result }) => result?.assessments ?? []);
+  const linted = earlier.filter(({ outcome }) => outcome !== 'unchecked').map(({ id }) => id);
+  const assessments: Assessment[] = [];
+  const findings: RawFinding[] = [];
+  for (const project of (await context.findProjects(tree)).affected) {
+    if (!linted.includes(ASSESSMENT_ID_PREFIX + project.path)) continue;
+    const result = await assess(tree, project, baseline);
+    assessments.push(...result.assessments);
+    findings.push(...result.findings);
+  }
+  return { assessments, findings };
+}
+
+/** Returns a function that calls `lintLikeEarlierNodes`, and runs the commands at most once on each tree. */
 export function createPatchLinter(
   context: CommandContext,
 ): (tree: string, baseline?: BaselineTree | undefined) => Promise<Assessment[]> {
   const assess = createLintAssessor(context);
-  return async (tree: string, baseline?: BaselineTree): Promise<Assessment[]> => {
-    const earlier = listNodes(context.run).flatMap(({ result }) => result?.assessments ?? []);
-    const linted = earlier.filter(({ outcome }) => outcome !== 'unchecked').map(({ id }) => id);
-    const assessments: Assessment[] = [];
-    for (const project of (await context.findProjects(tree)).affected) {
-      if (!linted.includes(ASSESSMENT_ID_PREFIX + project.path)) continue;
-      assessments.push(...(await assess(tree, project, baseline)).assessments);
-    }
-    return assessments;
-  };
+  return async (tree, baseline) => (await lintLikeEarlierNodes(context, tree, baseline, assess)).assessments;
 }
 
 export function lintTarget(tree: string, project: string, commands: ProjectCommand[]): BuildTarget {

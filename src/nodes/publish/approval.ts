@@ -3,6 +3,7 @@
 import { unique } from '../../collections.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import { type Gate, type GateState, isGateApproved } from '../../engine/gate.ts';
+import type { Fix } from '../../engine/result.ts';
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
 import { getNode } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
@@ -28,6 +29,7 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
     ({ config, result }) => config.require_confirmation && result?.fixes?.some((fix) => fixes.includes(fix)),
   );
   const reasons = [
+    ...fixes.flatMap(describeRepair),
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
     ...((await delivery.findReasonsToAsk?.()) ?? []),
     ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
@@ -37,6 +39,18 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
   // Even where tests are not required, a person who is asked for another reason must know that the patch is untested.
   const mentionTests = test.outcome === 'untested' && (requireTests || reasons.length > 0);
   return mentionTests ? [`The patch is untested: ${test.detail}.`, ...reasons] : reasons;
+}
+
+/** A repair always needs an approval, because passing checks do not show that it does what the author meant. */
+function describeRepair({ repair }: Fix): string[] {
+  if (!repair) return [];
+  const { cause, expectations } = repair;
+  const repairs = `It repairs the checks that this change broke.${cause && ` The cause: ${cause}`}`;
+  if (expectations.length === 0) return [repairs];
+  return [
+    repairs,
+    `It changes what the tests expect, in ${abbreviateList(expectations)}. Approve it only if the new behaviour is intended.`,
+  ];
 }
 
 /**

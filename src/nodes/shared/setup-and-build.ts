@@ -132,8 +132,9 @@ export async function assessSetupOrBuildFailure(
   if (onBaseline && (await canPrepare(context, onBaseline))) {
     const oldCommands = await findCommands(context, onBaseline, phase);
     const isOldCommand = oldCommands.some(({ script }) => script === command.script);
-    if (isOldCommand) return { outcome: 'failed', summary: `${step} fails, and works ${baseline.phrase}`, excerpt };
-    if (!missing) return { outcome: 'failed', summary: `${step} fails`, excerpt };
+    const failed = { outcome: 'failed' as const, excerpt, needsPerson: !isBuild || undefined };
+    if (isOldCommand) return { ...failed, summary: `${step} fails, and works ${baseline.phrase}` };
+    if (!missing) return { ...failed, summary: `${step} fails` };
   }
   if (missing) {
     const assessment = assessMissingProgram(step, missing, excerpt);

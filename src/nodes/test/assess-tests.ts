@@ -14,6 +14,7 @@ import { findMergeRemedy, findServiceRemedy, findVariableRemedy, formatCommand }
 import { assessRemovedCommands } from '../shared/removed-commands.ts';
 import { assessSetupOrBuildFailure, isSetupOrBuildFailure } from '../shared/setup-and-build.ts';
 import { compareTestRun, type TestBaseline, toTestBaseline } from './compare-tests.ts';
+import { runOrReuse } from './kept-runs.ts';
 import { runProjectTests, type TestCommandRun } from './run-project-tests.ts';
 import { type TestSettings, toProjectSettings } from './test-suite.ts';
 
@@ -34,6 +35,8 @@ interface AssessorOptions extends TestSettings {
   reruns: number;
   /** If false, every failing test counts, even if it also fails on the merge base. */
   allowsOldFailures: boolean;
+  /** Whether to keep the runs for a later node that tests the same tree in the same way. */
+  keepsRuns?: boolean;
 }
 
 /**
@@ -53,7 +56,8 @@ export function createTestAssessor(
     run(tree, project, commands) {
       // A test that passes alone may still fail among the others, so a tree that may be pushed reruns the whole suite.
       const onlyFailed = tree === workspace.headTree || tree === workspace.mergeBase;
-      return runProjectTests(context, { target: toTarget(tree, project), commands, reruns, onlyFailed });
+      const inputs = { target: toTarget(tree, project), commands, reruns, onlyFailed };
+      return runOrReuse(context, { inputs, keep: options.keepsRuns }, () => runProjectTests(context, inputs));
     },
     isFailure: anyFailed,
     toBaseline: toTestBaseline,

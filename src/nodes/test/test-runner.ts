@@ -1,4 +1,5 @@
 import { type Assessment, blocksVerdict } from '../../engine/assessment.ts';
+import { keptFixes } from '../../engine/fixes.ts';
 import { failedResult, type NodeResult, skippedResult, type TreeTestResult } from '../../engine/result.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { capitalize } from '../../text/plain.ts';
@@ -58,8 +59,10 @@ export const testRunner = defineNode({
     if (tree === headTree) return reportTests(context, await testAgainstMergeBase(tree));
 
     const lintPatch = createPatchLinter(context);
-    const unpatched = { tree: headTree, phrase: 'without the fix' };
-    /** Returns a failure if the tests or the lint commands are worse on `target` than on the pull request's commit. */
+    const hasRepair = keptFixes(context.ancestors).some((fix) => fix.repair);
+    // A patch with a repair must make the checks pass. Any other patch must only not make them worse.
+    const unpatched = hasRepair && mergeBase ? mergeBase : { tree: headTree, phrase: 'without the fix' };
+    /** Returns a failure if the tests or the lint commands are worse on `target` than on `unpatched`. */
     async function findRegression(target: string): Promise<CheckFailure | undefined> {
       const tests = await assessTests(target, unpatched);
       if (findByOutcome(tests.assessments, 'failed')) return { detail: toTreeTestResult(tests).detail, log: tests.log };
@@ -72,7 +75,9 @@ export const testRunner = defineNode({
     const headFails = head && findByOutcome(head.assessments, 'failed');
     const bisection = { check: findRegression, maxRuns: config.max_bisect_runs };
     const dropping =
-      regression && !headFails ? await dropFailingFixes(context, { ...bisection, failure: regression }) : undefined;
+      regression && (!headFails || hasRepair)
+        ? await dropFailingFixes(context, { ...bisection, failure: regression })
+        : undefined;
     if (dropping && 'status' in dropping) return dropping;
 
     const finalTree = dropping?.patch.tree ?? tree;
@@ -84,6 +89,12 @@ export const testRunner = defineNode({
       if (outcome === 'flaky') context.note(`A test is flaky. With the fix, ${summary}.`);
     }
     const result = { ...reportTests(context, final), assessments };
+    const stillFails = hasRepair && findByOutcome(onPatch, 'failed');
+    if (stillFails) {
+      const test = { tree: finalTree, outcome: 'failed' as const, detail: stillFails.summary };
+      const message = `The repair is not offered, because with it ${stillFails.summary}`;
+      return failedResult({ kind: 'tests_failed', message }, { assessments, test, log: final.log });
+    }
     if (dropping) return { ...result, ...dropping, summary: describeDropping(result.summary, dropping) };
     if (!headFails) return result;
     if (!regression && !final.assessments.some(blocksVerdict)) {

@@ -14,7 +14,7 @@ import { parse, stringify } from 'yaml';
 import { readmeWorkflow } from '../scripts/readme-workflow.js';
 import { parseRepositoryConfig } from '../src/authoring/repository-config.ts';
 import { validatePipeline } from '../src/authoring/validate.ts';
-import { readEvalCases } from '../src/cli/commands/eval/cases.ts';
+import { readEvalSet } from '../src/cli/commands/eval/read-files.ts';
 import { findRepository } from '../src/cli/local/repository.ts';
 import { createProgram } from '../src/cli/program.ts';
 import { loadTaskSpec } from '../src/pipeline/task-spec.ts';
@@ -100,10 +100,12 @@ describe('YAML examples', () => {
   /** Reads a file for `sluice eval` in a repository that has the files and refs that the example names. */
   async function evalCaseErrors({ value }, pullRequests) {
     const labels = pullRequests.flatMap(({ findings }) => findings);
-    const repo = localRepo(Object.fromEntries(labels.map(({ path }) => [path, 'line\n'.repeat(100)])));
+    const repo = localRepo(
+      Object.fromEntries(labels.flatMap(({ path }) => (path ? [[path, 'line\n'.repeat(100)]] : []))),
+    );
     for (const ref of new Set(pullRequests.flatMap(({ base, head }) => [base, head]))) repo.git('tag', ref);
     repo.write({ 'cases.yml': value });
-    const cases = await readEvalCases(join(repo.root, 'cases.yml'), await findRepository(repo.root, repo.env));
+    const { cases } = await readEvalSet(join(repo.root, 'cases.yml'), () => findRepository(repo.root, repo.env));
     return cases.length > 0 ? [] : ['The file has no cases.'];
   }
 

@@ -12,7 +12,7 @@ type ParsedAnswer =
   | { type: 'data'; value: unknown }
   /** The model tried to answer in JSON, so it can be asked to repair the answer. */
   | { type: 'invalid'; problem: string }
-  /** The reply contains no answer to repair. Asking again would encourage the model to send an empty answer. */
+  /** The reply contains no JSON answer. */
   | { type: 'prose' | 'refusal' };
 
 /** A part of a reply that starts like JSON and is not inside another such part. It may be malformed or unclosed. */

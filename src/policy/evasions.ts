@@ -116,7 +116,7 @@ function packageSettings(manifest = '{}'): string {
 }
 
 const INTERPRETED_FILE =
-  /(?:^|[\s;&|(])(?:(?:node|tsx|ts-node|bun|(?:ba|z)?sh|python[\d.]*|ruby|perl|php)(?: +--?(?!check\b|[clmn]\b)[\w=./-]+)* +(?:\.\/)?|\.\/)([\w@][\w@./-]*)/g;
+  /(?:^|[\s;&|(])(?:(?:node|tsx|ts-node|bun|(?:ba|z)?sh|python[\d.]*|ruby|perl|php)(?: +(?!--check\b|-[clmn]\b)-[\w=./-]+)* +(?:\.\/)?|\.\/)([\w@][\w@./-]*)/g;
 
 /** Returns the files that a shell command executes. A file that it only checks, as in `node --check a.js`, is not one. */
 export function findExecutedFiles(script: string, directory = '.'): string[] {

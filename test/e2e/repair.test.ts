@@ -140,7 +140,7 @@ test.each([
   const { json } = await local.sluice(['run', '--json', '--model', MODEL], { env: models.env });
   expect(models.calls.find(isRepair).prompt).toMatch(error);
   expect(json).toMatchObject({ status: 'waiting', verdict: 'failure' });
-  expect(json.gates[0].reasons[0]).toContain('It repairs the checks');
+  expect(json.waiting[0].reasons[0]).toContain('It repairs the checks');
 });
 
 test('a sound pull request is tested once, and no repair is asked for', async () => {

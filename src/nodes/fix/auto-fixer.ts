@@ -18,6 +18,7 @@ import { applyFixes, createFix, groupSplices, readFixedFiles } from './splices.t
 
 /** Fixing more findings at once would cost more, and change more, than a user expects. */
 const MAX_MODEL_FINDINGS = 30;
+const NOT_REPAIRED = 'Could not repair the failing checks';
 
 export const autoFixer = defineNode({
   name: 'AutoFixer',
@@ -57,7 +58,7 @@ export const autoFixer = defineNode({
     const repair = mayRepair ? await repairBrokenChecks(context, fixable, config.repair_rounds) : undefined;
     const repairs = repair?.fix ? [repair.fix] : [];
     const findings = fixable.filter(({ fingerprint }) => !repair?.fix?.findings.includes(fingerprint));
-    if (findings.length === 0 && !repair?.fix) return skippedResult(repair?.summary ?? 'Nothing to fix');
+    if (findings.length === 0 && !repair?.fix) return skippedResult(repair ? NOT_REPAIRED : 'Nothing to fix');
 
     const supplied = await collectSuppliedFixes(context, findings);
     if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is configured');
@@ -83,10 +84,12 @@ export const autoFixer = defineNode({
     const fixed = fixes.filter((fix) => !fix.attempted && !fix.repair).length + fixable.length - findings.length;
     const total = pluralize(fixable.length, 'finding');
     const attempts = attempted > 0 ? `; ${pluralize(attempted, 'fix', 'fixes')} attempted but not confirmed` : '';
+    const repaired = fixes.some((fix) => fix.repair);
+    const repairSummary = repair && (repaired ? 'Repaired the failing checks' : NOT_REPAIRED);
     const { require_confirmation, commit_message_prefix } = config;
     return {
       status: 'success',
-      summary: [repair?.summary, fixable.length > 0 && `Made a fix for ${fixed} of ${total}${attempts}`]
+      summary: [repairSummary, fixable.length > 0 && `Made a fix for ${fixed} of ${total}${attempts}`]
         .filter(Boolean)
         .join('. '),
       edited: await applyFixes(context.openDraft(), fixes),
@@ -94,7 +97,7 @@ export const autoFixer = defineNode({
       data: {
         fixed,
         attempted,
-        repaired: fixes.some((fix) => fix.repair),
+        repaired,
         require_confirmation,
         commit_message_prefix,
       },

@@ -15,7 +15,7 @@ export async function repairBrokenChecks(
   context: RepairContext,
   findings: Finding[],
   maxRounds: number,
-): Promise<{ summary: string; fix?: FixCandidate } | undefined> {
+): Promise<{ fix?: FixCandidate } | undefined> {
   const task = await findBrokenChecks(context).catch((error: unknown) => {
     assertRecoverable(context, error, 'looking for checks to repair');
     context.reportSkipped('Looking for checks to repair', error.message);
@@ -29,10 +29,10 @@ export async function repairBrokenChecks(
   if ('reason' in outcome) {
     context.reportSkipped(`A repair, although ${task.failure.summary}`, outcome.reason);
     if (outcome.diagnosis) context.note(`The model's guess at why the checks fail: ${outcome.diagnosis}`);
-    return { summary: 'Could not repair the failing checks' };
+    return {};
   }
   const fixed = await findFixedByRepair(context, outcome, findings);
-  return { summary: 'Repaired the failing checks', fix: { ...outcome.fix, findings: fixed.flatMap(fingerprintsOf) } };
+  return { fix: { ...outcome.fix, findings: fixed.flatMap(fingerprintsOf) } };
 }
 
 /** A reviewer often reports the bug that also breaks the test. Such a finding needs no second fix. */

@@ -37,7 +37,7 @@ export async function assessRemovedCommands(
       const name = abbreviateList(old.map(formatCommand));
       const lostNames = abbreviateList(lost.map((script) => formatCommand({ script, directory: path })));
       const kind = phase === 'test' ? 'tests' : 'lint';
-      const common = { id: `removed ${phase} ${path}`, name, remedy: restoreRemedy(phase) };
+      const common = { id: `removed ${phase} ${path}`, name, remedy: restoreRemedy(phase), needsPerson: true };
       const add = (outcome: Assessment['outcome'], summary: string) =>
         assessments.push({ ...common, kind, outcome, summary });
 

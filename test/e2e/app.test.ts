@@ -179,8 +179,7 @@ describe("the operator's policy", () => {
     const files = { 'src/a.js': 'export const a = (b) => b.c.d;\n' };
     const limited = github.createRepo({ owner: 'spender', files: sluiceFiles({ config, ask: nodes }) });
     await app.process(limited.openPull({ files }).event('opened'));
-    await app.process(limited.pressButton('alice', limited.check('sluice / ask / review'), 'raise'));
-    expect(limited.check('sluice / ask / review').output.summary).toContain('0.0002');
+    expect(limited.check('sluice / ask / review').output.summary).toContain('0.0001');
     expect(models.calls).toEqual([]);
 
     const free = sluiceFiles({ config: { ...config, cost_gates: undefined }, ask: nodes });
@@ -196,6 +195,10 @@ describe("the operator's policy", () => {
     expect(models.calls).toHaveLength(1);
     expect(repo.check('sluice / ask / review').output.summary).toContain('MONTHLY');
     expect(repo.check('sluice / ask / review').conclusion).toBe('failure');
+
+    await app.process(limited.pressButton('alice', limited.check('sluice / ask / review'), 'raise'));
+    expect(limited.check('sluice / ask / review').output.summary).toContain('MONTHLY');
+    expect(models.calls).toHaveLength(1);
   });
 });
 

@@ -21,6 +21,9 @@ export const DISPATCH_PERMISSIONS: TokenPermissions = { actions: 'write' };
 /** The permission that is needed to read the teams that a gate names as approvers. */
 export const TEAM_PERMISSIONS: TokenPermissions = { members: 'read' };
 
+/** The permission that is needed to read the failed jobs of a workflow. */
+export const JOB_LOG_PERMISSIONS: TokenPermissions = { actions: 'read' };
+
 /** Limits an installation token to one repository and to the given permissions. */
 interface TokenScope {
   installation: number;

@@ -21,6 +21,8 @@ export interface RepositoryClient {
   isApp: boolean;
   /** Returns a client that may read the organization's teams. If this is unset, `octokit` is used. */
   connectToOrganization?(): Promise<GitHubClient>;
+  /** Returns a client that may read workflow runs and their logs. If this is unset, `octokit` is used. */
+  connectToActions?(): Promise<GitHubClient>;
 }
 
 /** A client for one pull request. For a run that was requested on an issue, `pull` is the issue's number. */

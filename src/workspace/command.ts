@@ -2,12 +2,18 @@ import type { Readable, Writable } from 'node:stream';
 import { SluiceError } from '../errors.ts';
 import { shellQuote } from '../text/shell-parser.ts';
 
+const STEP_SHELLS = {
+  bash: 'bash --noprofile --norc -e -o pipefail',
+  default: 'bash --noprofile --norc -e',
+  sh: 'sh -e',
+};
+
 /** A command that Sluice runs for a repository. */
 export interface ShellCommand {
   /** The script runs through `sh -c`. */
   script: string;
-  /** Runs the script as GitHub Actions runs a step: through `bash -e -o pipefail`. */
-  shell?: 'bash';
+  /** Runs the script as GitHub Actions runs a step that has this `shell`. `default` is for a step that has none. */
+  shell?: keyof typeof STEP_SHELLS;
   /** The folder to run in, from the repository's root. The default is the root. */
   directory?: string;
   /** Folders to put in front of PATH. Each is a path from the repository's root, or starts with `~/`. */
@@ -68,6 +74,6 @@ export function toShellScript({ script, shell, directory = '.', binFolders = [] 
   return [
     ...(folders.length > 0 ? [`export PATH=${folders.join(':')}:"$PATH"`] : []),
     ...(directory === '.' ? [] : [`cd ${shellQuote(`./${directory}`)} || exit 1`]),
-    shell === 'bash' ? `exec bash --noprofile --norc -e -o pipefail -c ${shellQuote(script)}` : script,
+    shell ? `exec ${STEP_SHELLS[shell]} -c ${shellQuote(script)}` : script,
   ].join('\n');
 }

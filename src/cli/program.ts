@@ -97,12 +97,23 @@ function addRunCommands(program: Command): void {
     .option(...YES)
     .option(...APPLY)
     .action(runsAction('implement'));
+  repoCommand(program, 'ask <text...>', 'answer a question about the code at the last commit; nothing is changed')
+    .option(...BASE)
+    .option(...MODEL)
+    .action(runsAction('ask'));
+  repoCommand(program, 'fix [text...]', 'make and test the change that the text asks for, and offer it for approval')
+    .option(...BASE)
+    .option(...MODEL)
+    .option(...YES)
+    .option(...APPLY)
+    .action(runsAction('fix'));
   repoCommand(
     program,
     'approve [digest|budget...]',
     'approve the waiting gate; "approve budget [USD]" raises a budget limit that was reached',
   )
     .option(...GATE)
+    .option('--only <numbers>', 'take only the fixes with these numbers, as in 1,3')
     .option(...APPLY)
     .action(runsAction('approve'));
   repoCommand(program, 'reject [reason...]', 'reject the fix or plan that is waiting for approval')

@@ -8,11 +8,12 @@ import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
 import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
-import type { Intent, UserCommand } from '../runs/intent.ts';
+import { type Intent, isTextCommand, type UserCommand } from '../runs/intent.ts';
 import { shortCommit } from '../text/format.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
 import { type GitHubContext, openRepositorySource, type RepositorySource } from './context.ts';
 import { createGitHubPlatform, type GitHubPlatform } from './platform.ts';
+import { fetchCommandThread } from './read/command-thread.ts';
 import { checkWriteAccess, fetchPullRequest, LABELS } from './read/pull-request.ts';
 import { withTeamMemberships } from './read/teams.ts';
 import { removeLabel } from './report/labels.ts';
@@ -109,7 +110,8 @@ async function withHandler<T>(
       },
       async submit(intent) {
         if (await options.forward?.()) return { replies: [], pending: false };
-        return handleIntent(platform, await withTeamMemberships(client, platform.store, intent), options);
+        const complete = await withTeamMemberships(client, platform.store, await withThread(client, request, intent));
+        return handleIntent(platform, complete, options);
       },
     });
   } finally {
@@ -235,6 +237,12 @@ function resolveCommand(given: string | UserCommand, dryRun: boolean | undefined
   if (!dryRun) return command;
   if (command.type !== 'run') throw usageError(`A dry run does not ${command.type}.`);
   return { ...command, dryRun };
+}
+
+async function withThread(client: PullRequestClient, request: GitHubRequest, intent: Intent): Promise<Intent> {
+  if (!isTextCommand(intent) || request.kind !== 'command' || !request.thread || !request.comment) return intent;
+  const place = { thread: request.thread, comment: request.comment, at: request.person.at };
+  return { ...intent, thread: await fetchCommandThread(client, place) };
 }
 
 /** `implement` uses the issue's text as it was when the command was written. */

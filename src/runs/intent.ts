@@ -1,5 +1,6 @@
 // What an event or a command asks for. Entry points produce intents and nothing else.
 import type { GateDecision, RejectionKind } from '../engine/gate.ts';
+import type { ReviewThread } from '../engine/review-thread.ts';
 import type { InsightsCommand } from '../learning/parse-command.ts';
 import type { ParamValue } from '../pipeline/config/configuration.ts';
 import type { TaskSpec } from '../pipeline/task-spec.ts';
@@ -33,9 +34,24 @@ export interface GateSelector {
 /** `commit` is the start of the id of the commit that the command is for, if the person named one. */
 export type UserCommand = Command & { commit?: string };
 
+/** A request in the maintainer's own words. */
+export type TextCommand = {
+  [Type in TextCommandType]: {
+    type: Type;
+    /** What the maintainer wrote after the command's name. It is empty if they wrote nothing more. */
+    text: string;
+    /** The review thread in which they wrote, if they wrote in one. */
+    thread?: ReviewThread;
+  };
+}[TextCommandType];
+
+const TEXT_COMMAND_TYPES = ['ask', 'fix', 'fix_ci', 'prove'] as const;
+type TextCommandType = (typeof TEXT_COMMAND_TYPES)[number];
+
 type Command =
   | { type: 'run'; pipeline?: string; params: Record<string, ParamValue>; dryRun: boolean }
-  | ({ type: 'approve' } & GateSelector)
+  /** `only` has the numbers of the fixes to take, in ascending order. The first fix has the number 1. */
+  | ({ type: 'approve'; only?: number[] } & GateSelector)
   | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateSelector)
   /** `usd` is the amount that the maintainer named, if they named one. */
   | { type: 'approve_budget'; pipeline?: string; usd?: number }
@@ -43,6 +59,7 @@ type Command =
   | { type: 'skip'; pipeline?: string; reason?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
   | { type: 'create'; task: TaskSpec; name?: string }
+  | TextCommand
   | InsightsCommand
   | { type: 'status' | 'list' | 'help' };
 
@@ -78,6 +95,10 @@ export type ControlIntent = IntentOf<(typeof CONTROL_TYPES)[number]>;
 
 export function isStartIntent(intent: Intent): intent is StartIntent {
   return intent.type === 'start' || intent.type === 'run';
+}
+
+export function isTextCommand<Given extends { type: string }>(command: Given): command is Given & TextCommand {
+  return TEXT_COMMAND_TYPES.some((type) => type === command.type);
 }
 
 export function isControlIntent(intent: Intent): intent is ControlIntent {

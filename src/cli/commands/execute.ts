@@ -12,7 +12,7 @@ import { diffText, indent, type Paint, type TextSection } from '../../report/ter
 import { replyText } from '../../report/terminal/replies.ts';
 import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
-import type { UserCommand } from '../../runs/intent.ts';
+import { isTextCommand, type UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
 import { oneLine } from '../../text/plain.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
@@ -43,7 +43,7 @@ export async function executeUserCommand(
     throw usageError('--apply needs a clean work tree. Commit or stash your changes, or leave --apply out.');
   }
 
-  const base = command.type === 'run' ? { given: options.base } : undefined;
+  const base = command.type === 'run' || isTextCommand(command) ? { given: options.base } : undefined;
   const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
   const replies = await withLocalRuns({ local, config }, settings, (send) =>
     sendAndPrompt(send, command, terminal, options),

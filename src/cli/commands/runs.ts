@@ -13,6 +13,7 @@ import {
   rejectCommand,
   runCommand,
 } from '../../runs/commands/parse.ts';
+import { textCommand } from '../../runs/commands/text-commands.ts';
 import type { UserCommand } from '../../runs/intent.ts';
 import { decodeText } from '../../text/decode.ts';
 import { EXIT } from '../command.ts';
@@ -25,6 +26,7 @@ interface RunOptions extends ExecuteOptions {
   param?: string[];
   dryRun?: boolean;
   gate?: string;
+  only?: string;
   as?: string;
   spec?: string;
 }
@@ -38,7 +40,9 @@ function handlerFor<Argument = string | undefined>(
 }
 
 export const run = handlerFor((pipeline, { param, dryRun }) => runCommand(pipeline, param, dryRun));
-export const approve = handlerFor<string[]>((words, { gate }) => approveCommand(words, gate));
+export const approve = handlerFor<string[]>((words, { gate, only }) => approveCommand(words, gate, only));
+export const ask = handlerFor<string[]>((words) => textCommand('ask', words.join(' ')));
+export const fix = handlerFor<string[]>((words) => textCommand('fix', words.join(' ')));
 export const reject = handlerFor<string[]>((words, { gate, as }) =>
   rejectCommand(words.join(' ').split(' '), { gate, kind: as }),
 );

@@ -1,5 +1,6 @@
 // Finds the commands in the text of a comment or a review.
 
+import { findTextCommandName, MAX_TEXT_CHARACTERS } from '../../runs/commands/text-commands.ts';
 import { inlineCode } from '../../text/markdown.ts';
 import { type CommentLine, readCommentLines, withoutEmailHistory } from './comment-lines.ts';
 import { findIntendedCommand } from './near-misses.ts';
@@ -25,16 +26,38 @@ export async function findCommands(body: string): Promise<CommentCommands> {
   const text = whole.slice(0, end);
   const mayHaveCommand = /\/sluice/i.test(text) || text.split('\n').some(findIntendedCommand);
   const written = mayHaveCommand ? await readCommentLines(text) : [];
-  const commands = written.map((line) => commandOn(line, written));
-  const lines = commands.filter((command) => command !== undefined);
+  const commands = findCommandSpans(written, whole.split('\n'));
+  const lines = commands.map((command) => command.text);
 
-  const nearMisses = written.map((line, index) =>
-    commands[index] === undefined ? nearMissOn(line, written) : undefined,
-  );
+  const nearMisses = written
+    .filter(({ index }) => !commands.some(({ start, end }) => start <= index && index < end))
+    .map((line) => nearMissOn(line, written));
   const missed = nearMisses.find((command) => command !== undefined && !lines.includes(command));
   const isCutShort = lines.length > MAX_COMMANDS || /^\/sluice\b/im.test(whole.slice(end));
   const limits = `Sluice reads only the first ${MAX_COMMANDS} commands in the first 8,000 characters of a comment. Put the others in a new comment.`;
   return { lines: lines.slice(0, MAX_COMMANDS), hint: isCutShort ? limits : missed && nearMissHint(missed) };
+}
+
+/** A command, and the lines of the comment that it takes up. `end` is the index of the line after it. */
+interface CommandSpan {
+  text: string;
+  start: number;
+  end: number;
+}
+
+/** Most commands are one line. Free text continues until the next command, or else to the end of the comment. */
+function findCommandSpans(written: readonly CommentLine[], source: readonly string[]): CommandSpan[] {
+  const firstLines = written.flatMap((line) => {
+    const text = commandOn(line, written);
+    return text === undefined ? [] : { text, start: line.index };
+  });
+  return firstLines.map(({ text, start }, position) => {
+    if (!findTextCommandName(text)) return { text, start, end: start + 1 };
+    const end = firstLines[position + 1]?.start ?? source.length;
+    const whole = [text, ...source.slice(start + 1, end)].join('\n').trimEnd();
+    // This keeps enough of a text that is too long for the parser to refuse it.
+    return { text: whole.slice(0, MAX_TEXT_CHARACTERS + 1000), start, end };
+  });
 }
 
 function nearMissHint(command: string): string {

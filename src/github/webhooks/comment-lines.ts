@@ -19,6 +19,8 @@ const EMAIL_FOOTER =
   /(?:^| )(?:Sent from (?:my|Yahoo|Outlook|Mail|Proton)\b.{0,60}|Get Outlook for .{0,60}|On \w.{10,200} wrote:)$|<br ?\/?>$/;
 
 export interface CommentLine {
+  /** The first line of the comment has the index 0. */
+  index: number;
   text: string;
   /** The text without what is in code formatting, a link or a quoting element. */
   prose: string;
@@ -62,7 +64,7 @@ export async function readCommentLines(comment: string): Promise<CommentLine[]> 
   return source.split('\n').flatMap((written, index) => {
     const text = written.trimEnd().replace(EMAIL_FOOTER, '').trimEnd();
     const prose = (proseLines[index] ?? '').slice(0, text.length);
-    return /^\s*(?:```\w*|~~~\w*)?$/.test(text) ? [] : [{ text, prose, place: placeOf(text, prose, index + 1) }];
+    return /^\s*(?:```\w*|~~~\w*)?$/.test(text) ? [] : [{ index, text, prose, place: placeOf(text, prose, index + 1) }];
   });
 }
 

@@ -27,7 +27,12 @@ import { pipelineGraphSection } from './sections.ts';
 
 const HELP_ROWS = [
   ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the latest commit. `review` does the same'],
+  ['ask TEXT', 'Answer a question from the code, with links to lines'],
+  ['fix [TEXT]', 'Make the change that the text or the review thread asks for, test it, and offer it for approval'],
+  ['fix ci', 'Read the log of a failed workflow job, and offer a fix'],
+  ['prove', 'In a review thread: try to write a test that fails because of its claim'],
   ['approve [DIGEST] [--gate [PIPELINE/]ID]', 'Approve the fix or plan that is waiting'],
+  ['approve [DIGEST] --only 1,3', 'Take only the fixes with these numbers. They are tested before they are pushed'],
   ['approve budget [USD]', 'Raise the budget limit that was reached, so that the run can continue'],
   [
     'reject [DIGEST] [--gate …] [--as KIND] REASON',

@@ -7,6 +7,8 @@ import { closestName, didYouMean } from '../../text/closest-name.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { parseUsd } from '../../text/quantities.ts';
 import type { GateSelector, UserCommand } from '../intent.ts';
+import { joinFixNumbers, parseFixNumbers } from './fix-numbers.ts';
+import { findTextCommandName, parseTextCommand, TEXT_COMMAND_NAMES } from './text-commands.ts';
 import { splitCommandName, splitWords, withoutDecoration } from './words.ts';
 
 interface CommandArguments {
@@ -48,9 +50,9 @@ const GRAMMARS: Record<string, CommandGrammar> = {
   run: RUN,
   review: RUN,
   approve: {
-    options: ['gate'],
+    options: ['gate', 'only'],
     maxArguments: Number.POSITIVE_INFINITY,
-    build: ({ rest, options }) => approveCommand(rest, options.get('gate')?.at(-1)),
+    build: ({ rest, options }) => approveCommand(rest, options.get('gate')?.at(-1), options.get('only')?.join(',')),
   },
   reject: {
     ...TEXT,
@@ -91,7 +93,7 @@ const GRAMMARS: Record<string, CommandGrammar> = {
   help: withoutArguments('help'),
 };
 
-export const COMMAND_NAMES = Object.keys(GRAMMARS);
+export const COMMAND_NAMES = [...Object.keys(GRAMMARS), ...TEXT_COMMAND_NAMES];
 
 /** Words that other bots use. Sluice suggests its own command for them, and never carries it out. */
 const SIMILAR_COMMANDS = new Map(
@@ -110,6 +112,10 @@ const SIMILAR_COMMANDS = new Map(
     retest: 'run',
     continue: 'resume',
     ignore: 'skip',
+    explain: 'ask',
+    why: 'ask',
+    repair: 'fix',
+    reproduce: 'prove',
   }),
 );
 
@@ -149,8 +155,15 @@ function parseParam(pair: string): [name: string, value: string] {
   return [pair.slice(0, equals).trim(), pair.slice(equals + 1)];
 }
 
+export function approveCommand(words: readonly string[], gate: string | undefined, only?: string): UserCommand {
+  const command = parseApproval(words, gate);
+  if (only === undefined) return command;
+  if (command.type !== 'approve') throw usageError('--only chooses among fixes, so it does not apply to a budget.');
+  return { ...command, only: parseFixNumbers(only) };
+}
+
 /** A word that is neither a digest nor "budget" is refused, so that a mistyped digest or a condition approves nothing. */
-export function approveCommand(words: readonly string[], gate: string | undefined): UserCommand {
+function parseApproval(words: readonly string[], gate: string | undefined): UserCommand {
   const [word, ...rest] = words;
   if (word === undefined) return { type: 'approve', ...parseNodePath(gate) };
   if (/^budget:?$/i.test(word)) return approveBudgetCommand(rest.join(' '), parseNodePath(gate).pipeline);
@@ -190,7 +203,10 @@ export function rejectCommand(
 
 /** If the line is not a valid command, throws a usage error that suggests what was probably meant. */
 export function parseCommand(line: string): UserCommand {
-  const { name: written, text } = splitCommandName(line);
+  const { name: written, text: wholeText } = splitCommandName(line);
+  const textCommandName = findTextCommandName(line);
+  if (textCommandName) return parseTextCommand(textCommandName, wholeText);
+  const text = joinFixNumbers(wholeText.slice(0, 4000));
   const name = /^\?*$/.test(written) ? 'help' : written.toLowerCase();
   const grammar = Object.hasOwn(GRAMMARS, name) ? GRAMMARS[name] : undefined;
   if (!grammar) {

@@ -16,7 +16,7 @@ const MAX_ENDINGS = 40;
 
 /** Splits "Please approve: abc123" into the command's name, "approve", and the text after it, "abc123". */
 export function splitCommandName(line: string): { name: string; text: string } {
-  const command = line.slice(0, 4000).replace(BEFORE_NAME, '');
+  const command = line.slice(0, 4000).replace(BEFORE_NAME, '') + line.slice(4000);
   const [written = '', name = written] = NAME.exec(command) ?? /^\S*/.exec(command) ?? [];
   return { name, text: command.slice(written.length).replace(AFTER_NAME, '').trim() };
 }

@@ -13,7 +13,8 @@ import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { ValidationReport } from '../report/validation.ts';
 import { didYouMean } from '../text/closest-name.ts';
-import { estimateCost } from './estimate.ts';
+import { estimatePlanCost } from './cost-estimate.ts';
+import { assumeSizes } from './prompt-sizes.ts';
 
 const PLACEHOLDERS: Record<ParamType, ParamValue> = { string: 'VALUE', number: 1, boolean: true, array: ['VALUE'] };
 
@@ -33,7 +34,7 @@ export async function validatePipeline(
   const planned = {
     plan,
     size: TYPICAL_CHANGE,
-    estimate: await estimateCost(plan, TYPICAL_CHANGE, configuration),
+    ...(await estimatePlanCost(plan, configuration, { change: async () => assumeSizes(TYPICAL_CHANGE) })),
     limitUsd: configuration.cost_gates.per_pipeline_limits.max_cost_usd,
   };
   return { name, file, problems, estimate: { planned, ...estimateDuration(plan, types) } };

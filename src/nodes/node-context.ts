@@ -122,6 +122,8 @@ export interface FolderOptions {
   setup?: boolean;
   /** Who wrote the commands. A command from a model runs only if it is on the allow-list. */
   origin?: 'configuration' | 'model';
+  /** The node type whose allow list in `command_policy` applies, if the commands are another node's. */
+  policyOf?: string;
   /** The time limit for each command. */
   timeoutMs?: number;
 }

@@ -4,6 +4,7 @@ import type { Effort, Tier } from './config/configuration.ts';
  * A JSON Schema (draft-07), which may be built with TypeBox. Sluice adds these keywords:
  * - `"x-shell": true` marks a string that is run with `sh -c`, so parameters in it are quoted. It may be written as a list.
  * - `"x-glob": true` marks a path pattern, which is checked against the limits.
+ * - `"x-empty-allows-all": true` marks a list that restricts something. The word `none` never makes it empty.
  * - `"x-prose": true` marks text for a reader. It may be written as a list, and a comma in it never separates items.
  * - `"x-unit": "usd"` gives the unit of a number whose key does not end with it. yaml/units.ts lists the units.
  * - `"x-shorthand": "key"` marks a map that may be written as the value of that key alone.

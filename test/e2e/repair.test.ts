@@ -155,3 +155,12 @@ test('a sound pull request is tested once, and no repair is asked for', async ()
   expect(stderr.split('\n').filter((line) => /Ran .*node .*--test/.test(line))).toHaveLength(1);
   expect(models.calls.map(({ task }) => task)).toEqual(['review']);
 });
+
+test('a repair runs no test command that the policy forbids the TestRunner', async () => {
+  const config = { ...CONFIG, command_policy: { allow: { TestRunner: ['npm test'] } } };
+  const { models, open } = createScenario({ config, check: NODES }, { base: BASE, files: BROKEN });
+  models.answer(repairsWith([RIGHT]));
+  const { result } = await open(withModel);
+  expect(result.left_out.map(({ what }) => what)).toContain('Looking for checks to repair');
+  expect(models.calls.filter(isRepair)).toEqual([]);
+});

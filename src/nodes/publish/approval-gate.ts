@@ -5,7 +5,7 @@ import { isLocalSubject } from '../../engine/subject.ts';
 import { whyPatchFails } from '../../engine/verdict.ts';
 import { DURATION_SCHEMA, parseDuration } from '../../pipeline/duration.ts';
 import { defineNode } from '../define-node.ts';
-import { booleanKey, configKey, enumKey, integerKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, configKey, enumKey, integerKey } from '../shared/config-keys.ts';
 import { configurationError } from '../shared/errors.ts';
 import {
   ANY_MAINTAINER,
@@ -29,7 +29,8 @@ export const approvalGate = defineNode({
       'patch',
       'With `patch`, the gate is skipped when there is nothing to push. With `always`, the verdict stays pending until a person decides.',
     ),
-    approvers: stringListKey(
+    approvers: configKey(
+      Type.Array(Type.String(), { 'x-empty-allows-all': true }),
       [],
       'The logins and teams, such as `acme/core`, that may approve. They also need write access. If the list is empty, anyone with write access may approve.',
     ),

@@ -12,6 +12,7 @@ import { formatTree } from '../fix/formatting.ts';
 import { lintLikeEarlierNodes } from '../lint/lint-commands.ts';
 import type { CommandContext } from '../node-context.ts';
 import { type BaselineTree, mergeBaseBaseline } from '../shared/baseline.ts';
+import { withPolicyOf } from '../shared/policy-of.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { ignoreSetupOrBuildFailure } from '../shared/setup-and-build.ts';
 import { type AssessedTests, createTestAssessor } from '../test/assess-tests.ts';
@@ -37,7 +38,11 @@ export async function findBrokenChecks(context: CommandContext): Promise<RepairT
     return undefined;
 
   const settings = { ...toTestSettings(tester.config), reruns: Number(tester.config.retry_flaky ?? 1) };
-  const assessTests = createTestAssessor(context, { ...settings, allowsOldFailures: true, keepsRuns: true });
+  const assessTests = createTestAssessor(withPolicyOf(context, tester.type), {
+    ...settings,
+    allowsOldFailures: true,
+    keepsRuns: true,
+  });
   const onHead = await assessTests(workspace.headTree, baseline);
   const lintFails = failuresIn(ancestors.flatMap(({ result }) => result?.assessments ?? [])).some(
     ({ kind }) => kind === 'lint',
@@ -107,7 +112,7 @@ async function findLintFailure(
   baseline: BaselineTree,
 ): Promise<RepairFailure | undefined> {
   const lint = async (target: string): Promise<RepairFailure | undefined> => {
-    const { assessments, findings } = await lintLikeEarlierNodes(context, target, baseline);
+    const { assessments, findings } = await lintLikeEarlierNodes(withPolicyOf(context, 'TestRunner'), target, baseline);
     const failed = failuresIn(assessments).filter(({ needsPerson }) => !needsPerson);
     if (failed.length === 0) return undefined;
     const places = findings.slice(0, MAX_LINT_FINDINGS);
@@ -126,7 +131,9 @@ async function findLintFailure(
   const { files } = await context.workspace.change(tree);
   const paths = files.filter(({ status }) => status !== 'deleted').map(({ path }) => path);
   const { formatters } = await findFormatters(context.files, { projects: (await context.findProjects()).all, paths });
-  const formatted = await formatTree(context, tree, formatters).catch(ignoreSetupOrBuildFailure);
+  const formatted = await formatTree(withPolicyOf(context, 'LintFixer'), tree, formatters).catch(
+    ignoreSetupOrBuildFailure,
+  );
   return !formatted || formatted.tree === tree ? failure : lint(formatted.tree);
 }
 

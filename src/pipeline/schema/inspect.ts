@@ -49,7 +49,7 @@ export function alternativeFor(schema: Schema, type: JsonType): Schema {
   return schemaAlternatives(schema).find((alternative) => schemaAccepts(alternative, type)) ?? schema;
 }
 
-export function hasSchemaFlag(schema: Schema, flag: 'x-shell' | 'x-glob' | 'x-prose'): boolean {
+export function hasSchemaFlag(schema: Schema, flag: 'x-shell' | 'x-glob' | 'x-prose' | 'x-empty-allows-all'): boolean {
   return schema[flag] === true || schemaAlternatives(schema).some((alternative) => hasSchemaFlag(alternative, flag));
 }
 

@@ -29,6 +29,13 @@ export function readAsList(
   const isDoubtful = schemaAccepts(items, 'string') && !items.enum;
   if ((isDoubtful ? NO_ITEMS : OFF_WORD).test(tree.source)) {
     const hint = `Write [], or [${shown}] if it is a name.`;
+    // The author may have meant "nobody", so a list that restricts something is never read as empty.
+    if (hasSchemaFlag(schema, 'x-empty-allows-all')) {
+      return {
+        value: [tree],
+        warning: [`${shown} is read as a name, because an empty list would allow everyone.`, hint],
+      };
+    }
     return { value: [], warning: isDoubtful ? [`${shown} is read as an empty list.`, hint] : undefined };
   }
   if (!schemaAccepts(items, 'string') && !schemaAccepts(items, 'number') && !items['x-shorthand']) return undefined;

@@ -128,7 +128,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
 
     async withFolder(work, folderOptions = {}) {
       refuseUnless(type.capabilities.includes('run'), 'run commands');
-      return withCheckedFolder(context, type.name, work, folderOptions);
+      return withCheckedFolder(context, folderOptions.policyOf ?? type.name, work, folderOptions);
     },
 
     openDraft({ strict, tree: startTree = tree } = { strict: false }) {

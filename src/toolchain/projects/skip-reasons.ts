@@ -1,6 +1,7 @@
 // Recognises the commands that Sluice must not run, or cannot run, from their words and names.
 
 export const PUBLISHES = 'It deploys or publishes.';
+export const ONE_SHARD = 'It runs only one shard of the tests.';
 
 const SKIP_RULES: [RegExp, string][] = [
   [/^(sudo|doas|apt|apt-get|dnf|yum|apk|brew|snap)\b/, 'It needs administrator rights.'],
@@ -19,7 +20,7 @@ const SKIP_RULES: [RegExp, string][] = [
     /^(nodemon|watchexec|ptw)( |$)| --watch(All)?(=true)?( (?!false)|$)|^(vitest|cargo) (watch|dev)/,
     'It runs in watch mode.',
   ],
-  [/ --shard[= ]| --splits[= ]| --partition[= ]/, 'It runs only one shard of the tests.'],
+  [/ --shard[= ]| --splits[= ]| --partition[= ]/, ONE_SHARD],
 ];
 
 /** Returns the reason why Sluice never runs this call. `line` starts with the program's name, without its folder. */

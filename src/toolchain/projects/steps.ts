@@ -21,7 +21,8 @@ type StepOrigin = Pick<DetectedStep, 'job' | 'skipReason'> & {
 };
 
 /** Variables that describe the runner's folders, or that the sandbox sets. */
-const MACHINE_VARIABLE = /^(PATH|HOME|CI|GOPATH|GOBIN|GOCACHE|\w+_HOME|RUSTC_WRAPPER|CC|CXX|UV_PYTHON|\w*COLORS?)$/;
+export const MACHINE_VARIABLE =
+  /^(PATH|HOME|CI|GOPATH|GOBIN|GOCACHE|\w+_HOME|RUSTC_WRAPPER|CC|CXX|UV_PYTHON|\w*COLORS?)$/;
 const PROVIDED_VARIABLE = /^(PWD|HOME|PATH|CI|USER|TMPDIR)$/;
 const MAX_DEPTH = 6;
 

@@ -1,18 +1,21 @@
-// Reads the jobs of the GitHub workflows that run for pull requests, including local reusable workflows and composite
-// actions.
+// Reads the jobs of a repository's GitHub workflows, including local reusable workflows and composite actions.
 
 import { joinPath } from '../../workspace/files.ts';
 import { captures, filterMatching, someMatch } from '../patterns.ts';
 import { asObject, asObjects, asString, asStrings, type JsonObject, valueAt } from '../untyped-data.ts';
 import { evaluateIf, evaluateWorkflowExpression, expandExpressions, type WorkflowContexts } from './expressions.ts';
+import { matrixEntries, namesOfMatrixEntry } from './matrix.ts';
 import type { FileSnapshot } from './snapshot.ts';
 
-/** A job of a pull-request workflow, for one Linux entry of its matrix. */
+/** A job of a workflow, for one entry of its matrix. */
 export interface WorkflowJob {
   id: string;
   /** For example: ".github/workflows/ci.yml, job test". */
   source: string;
+  /** The names that GitHub may show for the job. They can contain expressions whose values are unknown. */
+  names: string[];
   steps: WorkflowStep[];
+  runsSluice: boolean;
   /** The workflow's `paths` and `paths-ignore` filters as one list. A pattern that starts with `!` excludes. */
   paths?: string[];
   /** The reason why none of the job's steps can run here. */
@@ -20,9 +23,13 @@ export interface WorkflowJob {
 }
 
 /** A step of a job. Expressions whose values are known have been replaced. */
-interface WorkflowStep {
+export interface WorkflowStep {
   name?: string;
+  /** The step of the job that this is, or whose composite action this is a part of. `title` is the name that GitHub shows. */
+  jobStep: { index: number; title: string };
   run?: string;
+  /** Empty if the step names no shell. */
+  shell: string;
   /** The action's name, without its version. */
   uses?: string;
   ref?: string;
@@ -39,7 +46,7 @@ export const GITHUB_WORKSPACE = '$GITHUB_WORKSPACE';
 /** Tokens for rate limits, coverage services and build caches do not count, because steps work without them. */
 const NEEDED_SECRET = /secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS|TURBO|NX_)/;
 const MAX_DEPTH = 4;
-const VARIES = 'It differs for each entry of the matrix.';
+export const VARIES = 'It differs for each entry of the matrix.';
 const KNOWN_CONTEXTS: WorkflowContexts = {
   github: { event_name: 'pull_request', workspace: GITHUB_WORKSPACE, ref: 'refs/pull/1/merge', ref_type: 'branch' },
   runner: { os: 'Linux', arch: 'X64' },
@@ -70,9 +77,16 @@ export function pullRequestJobs(tree: FileSnapshot): WorkflowJob[] {
       const ignored = asStrings(trigger['paths-ignore']).map((glob) => `!${glob}`);
       let paths = ignored.length > 0 ? ['**', ...ignored] : undefined;
       if (trigger.paths) paths = asStrings(trigger.paths);
-      return jobsOf(tree, path, {}, 0).map((job) => ({ ...job, paths }));
+      return jobsOf(tree, path, { entries: 'first on Linux', given: {}, depth: 0 })
+        .filter((job) => !job.runsSluice)
+        .map((job) => ({ ...job, paths }));
     })
     .sort((a, b) => countSpecialWords(a) - countSpecialWords(b));
+}
+
+/** Returns each job of one workflow file once for every entry of its matrix. */
+export function allJobsOfWorkflow(tree: FileSnapshot, path: string): WorkflowJob[] {
+  return jobsOf(tree, path, { entries: 'all', given: {}, depth: 0 });
 }
 
 function expandValues(values: unknown, contexts: WorkflowContexts): Record<string, string> {
@@ -87,31 +101,58 @@ function inputsOf(declared: unknown, given: JsonObject): JsonObject {
   return Object.fromEntries(entries.map(([name, value]) => [name, value === 'false' ? false : value]));
 }
 
-function jobsOf(tree: FileSnapshot, path: string, given: JsonObject, depth: number): WorkflowJob[] {
+interface JobOptions {
+  entries: 'all' | 'first on Linux';
+  /** The inputs that a calling workflow passes. */
+  given: JsonObject;
+  depth: number;
+}
+
+function jobsOf(tree: FileSnapshot, path: string, options: JobOptions): WorkflowJob[] {
   const workflow = tree.data(path);
-  const inputs = inputsOf(valueAt(workflow, 'on', 'workflow_call', 'inputs'), given);
+  const inputs = inputsOf(valueAt(workflow, 'on', 'workflow_call', 'inputs'), options.given);
   return Object.entries(asObject(workflow.jobs)).flatMap(([id, value]): WorkflowJob[] => {
     tree.countReference();
     const job = asObject(value);
     const matrix = valueAt(job, 'strategy', 'matrix');
-    const base = matrixEntries(matrix)
-      .map((entry) => ({ ...KNOWN_CONTEXTS, inputs, ...(typeof matrix !== 'string' && { matrix: entry }) }))
-      .find((contexts) => isLinux(job, contexts) && evaluateIf(job.if, contexts) !== false);
-    if (!base) return [];
-    const called = asString(job.uses);
-    if (called) {
-      const local = called.startsWith('./') && depth < MAX_DEPTH;
-      const jobs = local ? jobsOf(tree, joinPath(called), expandValues(job.with, base), depth + 1) : [];
-      return variesWithMatrix(job.with, base) ? jobs.map((each) => ({ ...each, skipReason: VARIES })) : jobs;
-    }
-    const shared = expandValues(workflow.env, base);
-    const contexts = { ...base, env: { ...shared, ...expandValues(job.env, { ...base, env: shared }) } };
-    const runDefaults = (owner: JsonObject): JsonObject => asObject(valueAt(owner, 'defaults', 'run'));
-    const defaults = { ...runDefaults(workflow), ...runDefaults(job) };
-    const steps = relativeToCheckout(stepsOf(tree, { steps: job.steps, defaults }, contexts));
-    if (/\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice)) return [];
-    return [{ id, source: `${path}, job ${id}`, steps, skipReason: jobSkipReason(job, steps, contexts) }];
+    const entries = matrixEntries(matrix).map((entry) => ({
+      ...KNOWN_CONTEXTS,
+      inputs,
+      ...(typeof matrix !== 'string' && { matrix: entry }),
+    }));
+    const runsOnLinux = (entry: WorkflowContexts) => isLinux(job, entry) && evaluateIf(job.if, entry) !== false;
+    const chosen = options.entries === 'all' ? entries : [entries.find(runsOnLinux) ?? []].flat();
+    return chosen.flatMap((base) => jobsOfEntry(tree, { path, id, job, base }, options));
   });
+}
+
+/** One entry gives several jobs if it calls a reusable workflow. */
+function jobsOfEntry(
+  tree: FileSnapshot,
+  { path, id, job, base }: { path: string; id: string; job: JsonObject; base: WorkflowContexts },
+  { entries, depth }: JobOptions,
+): WorkflowJob[] {
+  const workflow = tree.data(path);
+  const matrix = valueAt(job, 'strategy', 'matrix');
+  const names = namesOfMatrixEntry(expandExpressions(job.name ?? id, base), matrix, base.matrix ?? { matrix });
+  const called = asString(job.uses);
+  if (called) {
+    if (!called.startsWith('./') || depth >= MAX_DEPTH) return [];
+    const jobs = jobsOf(tree, joinPath(called), { entries, given: expandValues(job.with, base), depth: depth + 1 });
+    return jobs.map((each) => ({
+      ...each,
+      names: names.flatMap((name) => each.names.map((inner) => `${name} / ${inner}`)),
+      skipReason: each.skipReason ?? (variesWithMatrix(job.with, base) ? VARIES : undefined),
+    }));
+  }
+  const shared = expandValues(workflow.env, base);
+  const contexts = { ...base, env: { ...shared, ...expandValues(job.env, { ...base, env: shared }) } };
+  const runDefaults = (owner: JsonObject): JsonObject => asObject(valueAt(owner, 'defaults', 'run'));
+  const defaults = { ...runDefaults(workflow), ...runDefaults(job) };
+  const steps = relativeToCheckout(stepsOf(tree, { steps: job.steps, defaults }, contexts));
+  const skipReason = jobSkipReason(job, steps, contexts);
+  const isSluiceJob = /\/sluice\.ya?ml$/.test(path) || steps.some(runsSluice);
+  return [{ id, source: `${path}, job ${id}`, names, steps, runsSluice: isSluiceJob, skipReason }];
 }
 
 function runsSluice({ uses = '', run = '' }: WorkflowStep): boolean {
@@ -124,6 +165,7 @@ function isLinux(job: JsonObject, contexts: WorkflowContexts): boolean {
 }
 
 function jobSkipReason(job: JsonObject, steps: WorkflowStep[], contexts: WorkflowContexts): string | undefined {
+  if (!isLinux(job, contexts)) return 'Its job runs on another operating system or processor.';
   if (job.environment) return 'Its job deploys to an environment.';
   if (NEEDED_SECRET.test(JSON.stringify(contexts.env))) return 'Its job needs a secret.';
   if (job.services) return 'Its job needs service containers.';
@@ -139,24 +181,33 @@ function jobSkipReason(job: JsonObject, steps: WorkflowStep[], contexts: Workflo
 /** Returns the steps of a job or of a composite action. `owner` has their `steps`, and the `defaults` for them. */
 function stepsOf(tree: FileSnapshot, owner: JsonObject, outer: WorkflowContexts, depth = 0): WorkflowStep[] {
   const defaults = asObject(owner.defaults);
-  return asObjects(owner.steps).flatMap((step): WorkflowStep[] => {
+  return asObjects(owner.steps).flatMap((step, index): WorkflowStep[] => {
     tree.countReference();
     const env = { ...expandValues(outer.env, {}), ...expandValues(step.env, outer) };
     const contexts = { ...outer, env };
     if (evaluateIf(step.if, contexts) === false) return [];
     const [uses, ref] = asString(step.uses)?.split('@') ?? [];
     const inputs = expandValues(step.with, contexts);
+    const run = step.run === undefined ? undefined : expandExpressions(step.run, contexts);
+    const title = expandExpressions(step.name, contexts) || defaultStepTitle(run ?? asString(step.uses));
+    const jobStep = { index, title };
     if (uses?.startsWith('./') && depth < MAX_DEPTH) {
       const action = tree.data(['action.yml', 'action.yaml'].map((name) => joinPath(uses, name)).find(tree.has) ?? '');
       const inner = { ...contexts, inputs: inputsOf(action.inputs, inputs) };
-      return stepsOf(tree, { steps: valueAt(action, 'runs', 'steps') }, inner, depth + 1);
+      const parts = stepsOf(tree, { steps: valueAt(action, 'runs', 'steps') }, inner, depth + 1);
+      return parts.map((part) => ({ ...part, jobStep }));
     }
     const folder = uses ? inputs['working-directory'] : (step['working-directory'] ?? defaults['working-directory']);
-    const run = step.run === undefined ? undefined : expandExpressions(step.run, contexts);
+    const shell = expandExpressions(step.shell ?? defaults.shell, contexts);
     const directory = expandExpressions(folder, contexts) || '.';
     const skipReason = stepSkipReason({ ...defaults, ...step }, contexts);
-    return [{ name: asString(step.name), run, uses, ref, with: inputs, env, directory, skipReason }];
+    return [{ name: asString(step.name), jobStep, run, shell, uses, ref, with: inputs, env, directory, skipReason }];
   });
+}
+
+/** Returns the name that GitHub gives a step without one. It also starts the step's part of the log. */
+export function defaultStepTitle(scriptOrAction = ''): string {
+  return `Run ${scriptOrAction.trim().split('\n')[0]?.trim()}`;
 }
 
 function stepSkipReason(step: JsonObject, contexts: WorkflowContexts): string | undefined {
@@ -185,45 +236,4 @@ function relativeToCheckout(steps: WorkflowStep[]): WorkflowStep[] {
     const inside = `${directory}/`.startsWith(`${root}/`);
     return { ...step, directory: root !== '.' && inside ? joinPath('.', directory.slice(root.length)) : directory };
   });
-}
-
-/** GitHub has the same limit. */
-const MAX_MATRIX_ENTRIES = 256;
-
-const UNUSUAL_MATRIX_VALUE =
-  /nightly|beta|alpha|canary|-dev|pypy|graal|jruby|truffle|miri|musl|wasm|arm|aarch|i686|s390|lowest|minim|msrv|oldest|sanitiz|\dt$/i;
-
-/** Returns the entries of a job's matrix, most ordinary first. A job without a matrix has one empty entry. */
-function matrixEntries(matrix: unknown): JsonObject[] {
-  const { include, exclude, ...axes } = asObject(matrix);
-  let product: JsonObject[] = Object.keys(axes).length > 0 ? [{}] : [];
-  for (const [key, values] of Object.entries(axes)) {
-    const choices = [values].flat();
-    product = product
-      .flatMap((entry) => choices.map((value) => ({ ...entry, [key]: value })))
-      .slice(0, MAX_MATRIX_ENTRIES);
-  }
-  const agrees = (entry: JsonObject, other: JsonObject, keys: string[]): boolean =>
-    keys.every((key) => JSON.stringify(entry[key]) === JSON.stringify(other[key]));
-  const excluded = asObjects(exclude);
-  product = product.filter((entry) => !excluded.some((other) => agrees(entry, other, Object.keys(other))));
-
-  const added: JsonObject[] = [];
-  for (const extra of asObjects(include)) {
-    const shared = Object.keys(extra).filter((key) => key in axes);
-    const extended = product.filter((entry) => agrees(entry, extra, shared));
-    for (const entry of extended) Object.assign(entry, extra);
-    if (extended.length === 0) added.push(extra);
-  }
-  const entries = [...product, ...added];
-  return entries.length > 0 ? entries.sort((a, b) => unusualScore(a) - unusualScore(b)) : [{}];
-}
-
-function unusualScore(entry: JsonObject): number {
-  const values = Object.entries(entry).filter(([, value]) => value !== '' && value !== false);
-  const unusual = values.filter(([key, value]) => {
-    const text = typeof value === 'object' ? JSON.stringify(value) : String(value);
-    return /experimental|target/.test(key) || UNUSUAL_MATRIX_VALUE.test(text);
-  });
-  return unusual.length * 100 + values.length;
 }

@@ -9,7 +9,7 @@ import { authenticatedRemote, type RepositoryClient } from '../github/repository
 import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
-import { TEAM_PERMISSIONS, type TokenPermissions } from './identity.ts';
+import { JOB_LOG_PERMISSIONS, TEAM_PERMISSIONS, type TokenPermissions } from './identity.ts';
 import type { QueueJob } from './job.ts';
 import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
 import type { AppService, LogError } from './service.ts';
@@ -55,6 +55,7 @@ export async function connectToRepository(
     committer: { name: login, email: `${login}@users.noreply.github.com` },
     isApp: true,
     connectToOrganization: async () => (await connectToRepository(attempt, TEAM_PERMISSIONS)).octokit,
+    connectToActions: async () => (await connectToRepository(attempt, JOB_LOG_PERMISSIONS)).octokit,
   };
 }
 

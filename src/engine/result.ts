@@ -104,9 +104,10 @@ export interface Fix {
   commitType?: string;
   /**
    * Set if the fix repairs a check that the pull request broke. `cause` is the model's sentence on why it failed, and
-   * `expectations` are the tests and snapshots that the fix changes.
+   * `expectations` are the tests and snapshots that the fix changes. `unconfirmed` means that Sluice could not run
+   * that check.
    */
-  repair?: { cause: string; expectations: string[] };
+  repair?: { cause: string; expectations: string[]; unconfirmed?: boolean };
   /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
 }

@@ -14,6 +14,7 @@ import { fetchCurrentPullRequest, whenFetchable } from './read/lagging-answers.t
 import { checkWriteAccess, findWhoAddedLabel, LABELS } from './read/pull-request.ts';
 import { checkHeadSince } from './read/push-time.ts';
 import { fetchPostedFindings } from './read/review-threads.ts';
+import { fetchJobResults } from './read/workflow-jobs.ts';
 import { createDefaultBranchReporter, createIssueReporter, isReportIssue } from './report/issue-reporters.ts';
 import { createPullRequestReporter } from './report/pull-request-reporter.ts';
 import type { ReplyClient } from './report/thread-replies.ts';
@@ -102,6 +103,7 @@ export function createGitHubPlatform(
       readTrustedFiles: clone.trustedFiles,
       fetchConfigCommit: async () => (await clone.fetchBranchTip(defaultBranch))?.id,
       fetchBranchHead: async (branch) => (await clone.fetchBranchTip(branch))?.id,
+      readJobResults: (commit) => fetchJobResults(connection, commit),
       fetchSource: (subject, mergeBase) => whenFetchable(() => clone.fetchSource(subject, mergeBase), signal),
     },
     execution: context.execution,

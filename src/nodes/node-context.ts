@@ -11,6 +11,7 @@ import type { WorkFolder } from '../workspace/checkout-pool.ts';
 import type { Files } from '../workspace/files.ts';
 import type { TreeDraft, TreeFiles } from '../workspace/tree-files.ts';
 import type { Workspace } from '../workspace/workspace.ts';
+import type { JobResult } from './ci/job-results.ts';
 
 /** What a node knows about itself, its run and the pull request. */
 export interface NodeInputs<Config = unknown> {
@@ -31,6 +32,8 @@ export interface NodeInputs<Config = unknown> {
   readLinkedIssues(): Promise<string[]>;
   /** Every node of a job gets the same discussion. It is empty for a local run. */
   readDiscussion(): Promise<Discussion>;
+  /** Returns the results of the repository's own workflow jobs on a commit. A local run has none. */
+  readJobResults(commit: string): Promise<JobResult[]>;
 }
 
 /** What people wrote about a pull request, apart from its description. All of it is untrusted input. */

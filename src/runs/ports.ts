@@ -5,6 +5,7 @@ import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { LearningContext } from '../learning/run-hooks.ts';
+import type { JobResult } from '../nodes/ci/job-results.ts';
 import type { Discussion, FixDelivery } from '../nodes/node-context.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { ModelChoice, Plan } from '../pipeline/plan/plan.ts';
@@ -72,6 +73,8 @@ interface RepositoryReader {
   fetchConfigCommit?(): Promise<string | undefined>;
   /** Asks git which commit a branch is at. The answer is never cached, and does not lag behind a push. */
   fetchBranchHead?(branch: string): Promise<string | undefined>;
+  /** The results of the repository's own workflow jobs on a commit. Throws if they may not be read. */
+  readJobResults?(commit: string): Promise<JobResult[]>;
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
   fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
 }

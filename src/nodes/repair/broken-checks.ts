@@ -52,7 +52,7 @@ export async function findBrokenChecks(context: CommandContext): Promise<RepairT
 
   const checkAll = async (target: string, withLint: boolean): Promise<RepairFailure | undefined> => {
     const tests = await assessTests(target, baseline);
-    return combine([
+    return combineFailures([
       describeTestFailure(tests),
       withLint ? await findLintFailure(context, target, baseline) : undefined,
     ]);
@@ -73,7 +73,7 @@ function listLaterNodes({ run, node }: CommandContext): NodeState[] {
   return listNodes(run).filter(({ id }) => ancestorsOf(run, id).includes(node));
 }
 
-function combine(failures: (RepairFailure | undefined)[]): RepairFailure | undefined {
+export function combineFailures(failures: (RepairFailure | undefined)[]): RepairFailure | undefined {
   const present = failures.filter((failure) => failure !== undefined);
   if (present.length === 0) return undefined;
   return {
@@ -83,7 +83,7 @@ function combine(failures: (RepairFailure | undefined)[]): RepairFailure | undef
   };
 }
 
-function describeTestFailure({ assessments, runs, log = '' }: AssessedTests): RepairFailure | undefined {
+export function describeTestFailure({ assessments, runs, log = '' }: AssessedTests): RepairFailure | undefined {
   const failed = failuresIn(assessments);
   if (failed.length === 0) return undefined;
   const causes = failed.flatMap((each) => each.causes ?? []);
@@ -138,7 +138,7 @@ async function findLintFailure(
 }
 
 /** The patterns in policy/evasions.ts can miss a way to skip a test, but the runner's own counts show it. */
-function findLostTests(before: AssessedTests, after: AssessedTests): RepairFailure | undefined {
+export function findLostTests(before: AssessedTests, after: AssessedTests): RepairFailure | undefined {
   const unchecked = after.assessments.find(
     ({ outcome, id }) => outcome === 'unchecked' && failuresIn(before.assessments).some((old) => old.id === id),
   );
@@ -148,7 +148,7 @@ function findLostTests(before: AssessedTests, after: AssessedTests): RepairFailu
   return summary ? { summary, details: '', places: [] } : undefined;
 }
 
-function listCheckScripts(projects: Project[]): CheckScripts {
+export function listCheckScripts(projects: Project[]): CheckScripts {
   const filesOf = (commands: ProjectCommand[]): string[] =>
     commands.flatMap(({ script, definition = '', directory }) =>
       findExecutedFiles(`${script}\n${definition}`, directory),

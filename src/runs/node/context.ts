@@ -94,6 +94,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
     evaluateCondition: async (expression) => evaluateCondition(expression, await readConditionVariables(context)),
     readDiscussion: async () => (await subject.readDiscussion?.(description)) ?? { issues: [], comments: [] },
     readLinkedIssues: async () => (await subject.readLinkedIssues?.(description)) ?? [],
+    readJobResults: async (commit) => (await job.platform.repository.readJobResults?.(commit)) ?? [],
 
     workspace,
     tree,

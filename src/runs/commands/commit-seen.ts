@@ -41,7 +41,8 @@ export async function whyNotForHead(job: JobContext, command: GivenCommand): Pro
  * bound to its gate or its budget limit instead.
  */
 function isBoundHere({ subject }: JobContext, command: UserCommand): boolean {
-  return command.type === 'skip' || (command.type === 'run' && subject.fork && !command.dryRun);
+  const runsCode = command.type === 'run' ? !command.dryRun : ['fix', 'fix_ci', 'prove'].includes(command.type);
+  return command.type === 'skip' || (runsCode && subject.fork);
 }
 
 /** The answer is stored, so a job that continues the command later, or gets it a second time, has the same answer. */

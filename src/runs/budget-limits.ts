@@ -13,7 +13,7 @@ import {
 import { hasEnded, listNodes, type Run, raisesOf } from '../engine/run.ts';
 import type { CostGates } from '../pipeline/config/configuration.ts';
 import { parseDuration } from '../pipeline/duration.ts';
-import type { Ledger, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
+import { ANSWER_TASK, type Ledger, type StoredRun, type StoredState, type SubjectRecord } from '../store/record.ts';
 
 const HOUR_MS = 3_600_000;
 
@@ -120,10 +120,16 @@ export function admitRun(
   gates: CostGates,
 ): { budgetLimit: BudgetLimit; callsOnly?: boolean } | undefined {
   if (stored.admitted || run.stop) return undefined;
-  const budgetLimit = reachedStartLimits(state, run, gates).find(({ name }) => raisesOf(run, name).length === 0);
+  // An answer does not count as a run, or questions could keep the next commit from being checked.
+  const countsAsRun = run.plan.pipeline !== ANSWER_TASK;
+  const budgetLimit = reachedStartLimits(state, run, gates).find(
+    ({ name }) => (countsAsRun || name === 'cooldown') && raisesOf(run, name).length === 0,
+  );
   if (budgetLimit && budgetLimit.name !== 'cooldown') return { budgetLimit };
-  stored.admitted = true;
-  state.ledger.starts.push(Date.now());
+  if (countsAsRun) {
+    stored.admitted = true;
+    state.ledger.starts.push(Date.now());
+  }
   return budgetLimit && { budgetLimit, callsOnly: true };
 }
 

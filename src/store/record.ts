@@ -3,6 +3,7 @@
 
 import type { BudgetLimitName } from '../engine/budget-limit.ts';
 import type { Decision, RunEvent, RunStatus } from '../engine/events.ts';
+import type { Withdrawal } from '../engine/findings/withdrawal.ts';
 import type { RejectionKind } from '../engine/gate.ts';
 import type { InsightsData } from '../insights/data.ts';
 import type { EditFingerprint } from '../workspace/reverts.ts';
@@ -84,6 +85,8 @@ export interface SubjectRecord {
   pushes?: FixPush[];
   /** The commit that Sluice last pushed to each branch from which it opens pull requests. */
   proposals?: { branch: string; commit: string }[];
+  /** The findings that Sluice withdrew after an objection. */
+  withdrawals?: Withdrawal[];
   /** Models' answers that a later run can reuse, least recently used first. */
   answers: [key: string, answer: unknown][];
 }
@@ -142,12 +145,21 @@ export function emptyLedger(): Ledger {
   return { charges: [], starts: [], raises: [], outcomes: [], subjects: [], authors: [], writes: [] };
 }
 
+/** The names under which model tasks are stored (runs/model-task.ts). No pipeline's name can contain a space. */
+export const CREATE_TASK = 'sluice create';
+export const ANSWER_TASK = 'sluice ask';
+
+export function isModelTask({ summary: { pipeline } }: StoredRun): boolean {
+  return pipeline === CREATE_TASK || pipeline === ANSWER_TASK;
+}
+
 export function latestRun(record: SubjectRecord, pipeline: string): StoredRun | undefined {
   return record.runs.findLast((stored) => stored.summary.pipeline === pipeline);
 }
 
+/** Each pipeline's latest run. A model task is not a pipeline, so no command shows or controls it. */
 export function latestRuns(record: SubjectRecord): StoredRun[] {
-  return record.runs.filter((stored) => stored === latestRun(record, stored.summary.pipeline));
+  return record.runs.filter((stored) => !isModelTask(stored) && stored === latestRun(record, stored.summary.pipeline));
 }
 
 /** The summary of the pipeline's last run on this head, whether or not that run has been archived. */

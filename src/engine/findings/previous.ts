@@ -3,7 +3,8 @@ import type { Finding } from './finding.ts';
 
 /** What a maintainer did with a finding's review thread. Reactions by other people and by Sluice do not count. */
 export interface FindingReaction {
-  kind: 'resolved' | 'voted_down' | 'voted_up';
+  /** With `withdrawn`, the maintainer objected, and Sluice agreed. */
+  kind: 'resolved' | 'voted_down' | 'voted_up' | 'withdrawn';
   by: string;
 }
 

@@ -141,7 +141,8 @@ export function previousFindingsSections(run: Run): (string | undefined)[] {
     );
   const dismissedLines = dismissed.map((item) => {
     const { kind, by } = item.reaction;
-    return `${line(item)} · _${kind === 'resolved' ? 'resolved' : 'voted down'} by ${escapeAndTruncate(by)}_`;
+    const how = kind === 'withdrawn' ? 'withdrawn after an objection' : kind.replace('_', ' ');
+    return `${line(item)} · _${how} by ${escapeAndTruncate(by)}_`;
   });
   return [
     `Since the last review: ${counts.join(', ')}.`,

@@ -5,6 +5,7 @@ import type { Plan } from '../pipeline/plan/plan.ts';
 import type { BudgetLimit, LimitRaise } from './budget-limit.ts';
 import type { BudgetStop } from './budget-limit-error.ts';
 import type { PreviousFinding } from './findings/previous.ts';
+import type { Withdrawal } from './findings/withdrawal.ts';
 import type { Gate, RejectionKind } from './gate.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
 import type { ModelSpend } from './spend.ts';
@@ -50,6 +51,7 @@ export type Decision =
   | { type: 'gate_rejected'; node: string; by: string; digest: string; kind: RejectionKind; reason: string }
   | { type: 'gate_expired'; node: string; digest: string }
   | ({ type: 'budget_limit_raised' } & LimitRaise)
+  | ({ type: 'finding_withdrawn' } & Withdrawal)
   | { type: 'run_paused'; by: string }
   | { type: 'run_resumed'; by: string }
   | ({ type: 'run_stopped' } & RunStop)

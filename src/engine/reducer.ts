@@ -3,6 +3,7 @@ import { SluiceError } from '../errors.ts';
 import { buildNodeGraph } from '../pipeline/graph.ts';
 import type { PlanNode } from '../pipeline/plan/plan.ts';
 import type { RunEvent } from './events.ts';
+import { withoutWithdrawnFindings, withWithdrawal } from './findings/withdrawal.ts';
 import { isGateApproved } from './gate.ts';
 import { getNode, type NodeState, type Run } from './run.ts';
 
@@ -100,6 +101,10 @@ export function applyEvent(run: Run, event: RunEvent): void {
       for (const id of run.graph.downstream(event.nodes)) stopNode(id, { status: 'pending', ...CLEARED_ON_RESET });
       if (event.feedback) for (const id of event.nodes) getNode(run, id).feedback.push(event.feedback);
       break;
+    case 'finding_withdrawn':
+      run.earlier = withWithdrawal(run.earlier, event);
+      for (const node of run.nodes.values()) node.result &&= withoutWithdrawnFindings(node.result, run.earlier);
+      break;
     case 'push_started':
       run.push = { node: event.node, tree: event.tree };
       break;
@@ -133,6 +138,8 @@ export function applyEvent(run: Run, event: RunEvent): void {
     const node = getNode(run, id);
     node.durationMs += Math.max(0, event.at - (node.startedAt ?? event.at));
     Object.assign(node, changes, { startedAt: undefined });
+    // A finding may have been withdrawn while its node was running.
+    node.result &&= withoutWithdrawnFindings(node.result, run.earlier);
   }
 }
 

@@ -6,7 +6,14 @@ import { getNode, hasEnded, isFinalStatus, type Run, waitingGates } from '../eng
 import { isCurrentHead, type RunSubject } from '../engine/subject.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import type { RunView } from '../report/view.ts';
-import { archiveRun, latestRun, latestRuns, type StoredState, type SubjectRecord } from '../store/record.ts';
+import {
+  archiveRun,
+  isModelTask,
+  latestRun,
+  latestRuns,
+  type StoredState,
+  type SubjectRecord,
+} from '../store/record.ts';
 import { shortCommit } from '../text/format.ts';
 import { applyControlCommand } from './commands/control.ts';
 import { type CommandRefusal, type Intent, isControlIntent } from './intent.ts';
@@ -14,9 +21,6 @@ import { isLeased } from './lease.ts';
 import type { CurrentSubject, JobContext } from './ports.ts';
 import { type ClaimedRun, claimRun, needsWork, requestStop, withPendingDecisions } from './stored-run.ts';
 import { storedView } from './views.ts';
-
-/** The name under which `sluice create` is stored while it runs. No pipeline can have it, because of the space. */
-export const CREATE_RUN_NAME = 'sluice create';
 
 interface Reconciled {
   /** The runs that this job must now execute. */
@@ -65,6 +69,8 @@ export function findNewerRunStart({ subject, readAt }: JobContext, record: Subje
 /** Cancels the runs of a closed pull request, supersedes runs on an old head, and closes gates that have expired. */
 function cancelStaleRuns(subject: CurrentSubject, record: SubjectRecord): void {
   for (const stored of record.runs.filter(({ summary }) => !isFinalStatus(summary.status))) {
+    // A model task ends soon, and its answer is already being paid for.
+    if (isModelTask(stored)) continue;
     const run = withPendingDecisions(stored);
     if (!subject.open) {
       requestStop(stored, { status: 'cancelled', reason: 'The pull request was closed' });
@@ -96,8 +102,8 @@ export function claimRunnable(job: JobContext, state: StoredState, recordOnly: b
   for (const stored of record.runs.filter((run) => !isLeased(run, platform.leaseOwner))) {
     const { pipeline } = stored.summary;
     const isOutdated = !subject.open || latestRun(record, pipeline) !== stored;
-    // The job that ran `sluice create` has died, so nobody is waiting for its answer.
-    if (pipeline === CREATE_RUN_NAME || (isOutdated && !needsWork(stored))) archiveRun(record, stored);
+    // The job that ran a model task has died. If the request is handled again, it starts a new task.
+    if (isModelTask(stored) || (isOutdated && !needsWork(stored))) archiveRun(record, stored);
     else if (needsWork(stored) && (!recordOnly || withPendingDecisions(stored).stop))
       claims.push(claimRun(job, state, stored));
   }

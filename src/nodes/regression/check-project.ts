@@ -123,6 +123,7 @@ async function checkTree(check: ProjectCheck, head: HeadRun, tree: string): Prom
     return notChecked('the test command fails without the change, but no test does', log);
   }
   const again = await runOn(tree);
+  if (again.stopped) return notChecked(`they failed without the change, but the rerun did not finish. ${again.stopped}`, log);
   const repeated = subtractFailures(wrong, subtractFailures(wrong, again.failures));
   if (failsWithoutNames ? anyFailed(again) : repeated.length > 0) {
     return { outcome: 'covered', tests: repeated.map(({ name }) => name), log };

@@ -30,7 +30,7 @@ export interface TestLauncher {
 }
 
 /** The limit for all of the node's builds and tests together, unless `timeout_seconds` is set. */
-const DEFAULT_TIMEOUT_SECONDS = 300;
+const DEFAULT_TIMEOUT_SECONDS = 600;
 
 export async function createTestLauncher(context: CommandContext): Promise<TestLauncher> {
   const tester = listNodes(context.run).find(({ checkKind }) => checkKind === 'tests');

@@ -97,6 +97,12 @@ describe('the tests on the old source', () => {
     expect(findings).toHaveLength(1);
   });
 
+  it('are found through the whole test command if only a fixture changed', async () => {
+    const readsPrice = withTest("shop.tax(+(await import('node:fs')).readFileSync('test/price.txt')), 2");
+    const { summary } = await check({ ...readsPrice, 'test/price.txt': '10' }, { ...ROUNDING, 'test/price.txt': '11' });
+    expect(summary).toContain('1 test fails without it (rounds)');
+  });
+
   it('run in the project that owns them', async () => {
     const inApi = (files) => Object.fromEntries(Object.entries(files).map(([path, text]) => [`api/${path}`, text]));
     const { summary } = await check(inApi(SHOP), inApi({ ...ROUNDING, ...GOOD_TEST }));
@@ -144,6 +150,14 @@ describe('no conclusion is drawn', () => {
     const { summary } = await check(sluiceFiles({ check: NODES, config }), { ...ROUNDING, ...GOOD_TEST });
     expect(summary).toMatch(/^Not checked: .* is not allow-listed for TestRunner/);
   });
+});
+
+it('raises no finding if only a Go benchmark was added', async () => {
+  const go = (body) => ({ 'a_test.go': `package a\n\nfunc TestOne(t *testing.T) {\n}\n${body}` });
+  const config = sluiceFiles({ check: NODES, config: { test: 'sh -c "! grep -q syntax a_test.go"' } });
+  const benchmark = go('\nfunc BenchmarkOne(b *testing.B) {\n\tone()\n}\n');
+  const { summary } = await check({ ...config, ...go('') }, { 'a.go': 'package a\n', ...benchmark });
+  expect(summary).toBe('Only comments, imports, benchmarks or formatting changed in the tests');
 });
 
 it.each([

@@ -15,7 +15,7 @@ export interface ChangedTest {
   addedText: string;
   /** The first added line that has code. It is 0 if there is none. */
   line: number;
-  /** False if only its comments, imports or formatting changed. */
+  /** False if only its comments, imports, benchmarks or formatting changed. */
   hasNewCode: boolean;
 }
 
@@ -32,6 +32,8 @@ export interface TestedChange {
 }
 
 const MAX_COMMITS = 250;
+/** `go test` does not run benchmarks. */
+const GO_BENCHMARK = /^func Benchmark\w*\(.*\{$[\s\S]*?^\}/gm;
 const IMPORT_LINE = /^\s*(import\b|from \S+ import\b|use |using |package |#include)|\brequire\(['"]/;
 
 export async function findTestedChange(workspace: Workspace): Promise<TestedChange> {
@@ -90,11 +92,13 @@ async function listAuthoredFiles(workspace: Workspace, commits: GitCommit[]): Pr
 
 function describeTest(file: ChangedFile, before: string, text: string): ChangedTest {
   const { path } = file;
-  const added = splitLines(text)
+  const withoutBenchmarks = (code: string): string => code.replace(GO_BENCHMARK, (found) => found.replace(/./g, ''));
+  const added = splitLines(withoutBenchmarks(text))
     .map((content, index) => ({ content, line: index + 1 }))
     .filter(({ line }) => changesLines(file, line));
   const firstCode = added.find(({ content }) => withoutComments(path, content) && !IMPORT_LINE.test(content));
-  const withoutFormatting = (code: string): string => withoutComments(path, code).replace(/[\s'",;()]/g, '');
+  const withoutFormatting = (code: string): string =>
+    withoutComments(path, withoutBenchmarks(code)).replace(/[\s'",;()]/g, '');
   return {
     path,
     text,

@@ -27,6 +27,7 @@ export interface ProjectCheck {
   workspace: Workspace;
   launcher: TestLauncher;
   project: Project;
+  /** Empty if only fixtures changed. */
   tests: ChangedTest[];
   /** Set if fixtures changed that other tests may read. */
   hasOtherData: boolean;
@@ -57,7 +58,7 @@ export async function checkProject(check: ProjectCheck): Promise<ProjectResult> 
 
 /** Returns undefined if the changed files cannot be run alone, for example because a script must prepare them first. */
 async function runSelectionOnHead({ workspace, launcher, project, tests }: ProjectCheck): Promise<HeadRun | undefined> {
-  const commands = selectTestFiles(project.test, tests);
+  const commands = tests.length > 0 && selectTestFiles(project.test, tests);
   if (!commands) return undefined;
   try {
     const run = await launcher.run({ project, commands, tree: workspace.headTree });
@@ -112,6 +113,8 @@ async function checkTree(check: ProjectCheck, head: HeadRun, tree: string): Prom
   if (failures.length === 0 && !failsWithoutNames) {
     const doubt = findDoubt(check.tests, head.run, old);
     if (doubt) return notChecked(doubt);
+    if (check.tests.length === 0)
+      return notChecked('only fixtures changed, and Sluice cannot tell whether a test reads them');
     const didRun = head.isSelection || (await runsChangedFiles(check, tree, old, runOn));
     return didRun ? { outcome: 'not_covered' } : notChecked('the test command does not run them');
   }
@@ -123,7 +126,8 @@ async function checkTree(check: ProjectCheck, head: HeadRun, tree: string): Prom
     return notChecked('the test command fails without the change, but no test does', log);
   }
   const again = await runOn(tree);
-  if (again.stopped) return notChecked(`they failed without the change, but the rerun did not finish. ${again.stopped}`, log);
+  if (again.stopped)
+    return notChecked(`they failed without the change, but the rerun did not finish. ${again.stopped}`, log);
   const repeated = subtractFailures(wrong, subtractFailures(wrong, again.failures));
   if (failsWithoutNames ? anyFailed(again) : repeated.length > 0) {
     return { outcome: 'covered', tests: repeated.map(({ name }) => name), log };

@@ -57,6 +57,7 @@ export function isTestFile(path: string, text: string): boolean {
 
 /** Whether the file is input or expected output for tests, such as a snapshot. */
 export function isTestData(path: string): boolean {
+  if (/(^|\/)README[^/]*$/.test(path)) return false;
   return belongsToTests(path) && (!isCode(path) || /(^|\/)_*(fixtures?|test[-_]?data)_*\//i.test(path));
 }
 

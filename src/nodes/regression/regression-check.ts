@@ -55,15 +55,11 @@ async function checkChange(context: CommandContext): Promise<NodeResult> {
   if (inlineTests.length > 0) {
     results.push({ outcome: 'not_checked', reason: 'the tests and the source share a file', paths: inlineTests });
   }
-  if (tests.length === 0 && otherData.length > 0) {
-    const reason = 'only fixtures changed, and Sluice cannot tell which tests read them';
-    results.push({ outcome: 'not_checked', reason, paths: otherData });
-  }
   if (results.length === 0) return skip('No source code changed in the projects of the changed tests');
   const [first, ...others] = tests.filter(({ path }) => results.some(({ paths }) => paths.includes(path)));
   const isUncovered = first && results.every(({ outcome }) => outcome === 'not_covered');
   if (isUncovered && ![first, ...others].some(({ hasNewCode }) => hasNewCode)) {
-    return skip('Only comments, imports or formatting changed in the tests');
+    return skip('Only comments, imports, benchmarks or formatting changed in the tests');
   }
   return report(context, isUncovered ? [first, ...others] : [], results);
 }
@@ -78,8 +74,9 @@ async function checkProjects(
   const folders = tested.map(({ path }) => path);
   const affected = affectedProjects(launcher.projects, sources);
   const results: FilesResult[] = [];
-  for (const [folder, own] of groupBy(tests, ({ path }) => nearestFolder(path, folders))) {
-    const paths = own.map(({ path }) => path);
+  const changed = tests.length > 0 ? tests.map(({ path }) => path) : otherData;
+  for (const [folder, paths] of groupBy(changed, (path) => nearestFolder(path, folders))) {
+    const own = tests.filter(({ path }) => paths.includes(path));
     const project = tested.find(({ path }) => path === folder);
     if (!project) results.push({ outcome: 'not_checked', reason: 'no test command was found', paths });
     if (!project || !affected.includes(project)) continue;

@@ -2,10 +2,10 @@
 
 import { listNodes } from '../../engine/run.ts';
 import { SluiceError } from '../../errors.ts';
-import { CommandRefusedError, whyCommandIsRefused } from '../../policy/commands.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { CommandContext } from '../node-context.ts';
+import { withPolicyOf } from '../shared/policy-of.ts';
 import { runProjectTests, type TestCommandRun } from '../test/run-project-tests.ts';
 import { combineTestRuns, toProjectSettings, toTestSettings } from '../test/test-suite.ts';
 
@@ -39,17 +39,6 @@ export async function createTestLauncher(context: CommandContext): Promise<TestL
   const limitSeconds = context.config.timeout_seconds ?? DEFAULT_TIMEOUT_SECONDS;
   let remainingMs = limitSeconds * 1000;
 
-  /** An allow-list for the tests also applies here, unless this node type has its own. */
-  function enforceTestPolicy({
-    script,
-    exemptFromAllowList,
-  }: Pick<ProjectCommand, 'script' | 'exemptFromAllowList'>): void {
-    const policy = context.configuration.command_policy;
-    if (exemptFromAllowList || Object.hasOwn(policy.allow, context.node.type)) return;
-    const reason = whyCommandIsRefused({ script, origin: 'configuration', nodeType: 'TestRunner', policy });
-    if (reason) throw new CommandRefusedError(reason);
-  }
-
   async function run({ project, commands, tree, setupTree = tree, timeoutMs }: TestRequest): Promise<TimedTestRun> {
     if (remainingMs <= 0) {
       throw new SluiceError(
@@ -61,7 +50,6 @@ export async function createTestLauncher(context: CommandContext): Promise<TestL
     const watch = (folder: WorkFolder): WorkFolder => ({
       ...folder,
       async run(command) {
-        enforceTestPolicy(command);
         const start = Date.now();
         return folder.run(command).finally(() => {
           remainingMs -= Date.now() - start;
@@ -75,7 +63,8 @@ export async function createTestLauncher(context: CommandContext): Promise<TestL
     };
     const limit = Math.min(remainingMs, timeoutMs ?? remainingMs);
     const target = { tree, setupTree, project: project.path, settings, env: tests.env, timeoutMs: limit, build: true };
-    const combined = combineTestRuns(await runProjectTests(watched, { target, commands, reruns: 0 }));
+    const runs = await runProjectTests(withPolicyOf(watched, 'TestRunner'), { target, commands, reruns: 0 });
+    const combined = combineTestRuns(runs);
     if (!combined) throw new SluiceError('configuration', 'The project has no test command.');
     return { ...combined, slowestMs };
   }

@@ -77,6 +77,8 @@ interface PublishFields {
 /** What reports show for a node. */
 interface DisplayFields {
   attachment?: Attachment;
+  /** In a requested run: the node's part of the reply to the maintainer. */
+  reply?: ReplyPart[];
   /** The end of a command's output, or a model's text. */
   log?: string;
   /** The log is a document that the node wrote for people, so reports show its start instead of its end. */
@@ -89,6 +91,8 @@ interface DisplayFields {
 export interface Fix {
   /** Unique in the run. */
   id: string;
+  /** Set if the fix was taken from another run. It is the same in every run that has the fix. */
+  origin?: string;
   title: string;
   paths: string[];
   /** The fingerprints of the findings that it fixes, as a linter, a proof or the verifier has confirmed. */
@@ -110,6 +114,13 @@ export interface Fix {
   repair?: { cause: string; expectations: string[]; unconfirmed?: boolean };
   /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
+}
+
+/** A paragraph of plain text, which a block of code or output may follow. */
+export interface ReplyPart {
+  text: string;
+  code?: string;
+  language?: string;
 }
 
 /** A fix that was removed from the patch. */

@@ -1,4 +1,4 @@
-// Asks a model for one attempt at a repair. The model may edit with its tools, or list its edits in its answer.
+// Asks a model for one attempt at a repair, or at another edit. The model may edit with its tools, or list its edits in its answer.
 
 import { type Static, Type } from '@sinclair/typebox';
 import { askForText } from '../../agent/ask.ts';
@@ -67,21 +67,41 @@ const DEFAULT_TITLE = 'Repair the failing checks';
 const MAX_STEPS = 16;
 const MAX_ATTEMPT_BYTES = 6000;
 
-export async function askForRepair(
+/** What a model is asked to edit. */
+export interface EditQuestion extends Pick<RepairFailure, 'places'> {
+  /** It must describe the same final reply as the prompt for a repair. */
+  system: string;
+  task: string;
+  defaultTitle: string;
+  mayDeleteFiles?: boolean;
+}
+
+export function askForRepair(
   context: ModelContext & EditContext,
-  failure: RepairFailure,
+  { summary, details, places }: RepairFailure,
+  attempts: FailedAttempt[],
+): Promise<RepairProposal> {
+  const task = wrapUntrusted('what fails', paragraphs(summary, details));
+  return askForEdit(context, { system: SYSTEM_PROMPT, task, places, defaultTitle: DEFAULT_TITLE }, attempts);
+}
+
+export async function askForEdit(
+  context: ModelContext & EditContext,
+  edit: EditQuestion,
   attempts: FailedAttempt[],
 ): Promise<RepairProposal> {
   const draft = context.openDraft({ strict: true });
-  const places = [failure, ...attempts].flatMap((each) => each.places).slice(0, 10);
+  const places = [edit, ...attempts].flatMap((each) => each.places).slice(0, 10);
   const paths = unique([...places, ...(await listAllChangedFiles(context))].map(({ path }) => path));
-  // The first tool of each name counts, so the model reads its own edits. A fix has no way to delete a file.
+  // The first tool of each name counts, so the model reads its own edits. A repair has no way to delete a file.
   const allTools = [...createReadTools(draft), ...createNodeReadTools(context), ...createEditTools(draft)];
-  const tools = unique(allTools, ({ name }) => name).filter(({ name }) => name !== 'delete_file');
-  const system = paragraphs(SYSTEM_PROMPT, await readGuidance(context, paths));
+  const tools = unique(allTools, ({ name }) => name).filter(
+    ({ name }) => edit.mayDeleteFiles || name !== 'delete_file',
+  );
+  const system = paragraphs(edit.system, await readGuidance(context, paths));
   const task = paragraphs(
     await readExcerpts(context.files, places),
-    wrapUntrusted('what fails', paragraphs(failure.summary, failure.details)),
+    edit.task,
     describeFeedback(context.node),
     ...(await Promise.all(attempts.map((attempt) => describeAttempt(context, attempt)))),
   );
@@ -103,7 +123,7 @@ export async function askForRepair(
   const title = parts.find((part) => part.title)?.title;
   const cause = answer.cause ?? title ?? (parsed.type === 'prose' ? reply : '');
   const described = {
-    title: truncateEnd(oneLine(title ?? DEFAULT_TITLE), 120),
+    title: truncateEnd(oneLine(title ?? edit.defaultTitle), 120),
     cause: truncateEnd(oneLine(cause), 400),
   };
   const editedWithTools = draft.tree() !== context.tree;
@@ -111,7 +131,7 @@ export async function askForRepair(
     if (parsed.type === 'invalid') throw new SluiceError('conflict', `the reply could not be read: ${parsed.problem}`);
     const edits = unique(
       parts.flatMap((part) => part.edits ?? []),
-      (edit) => JSON.stringify(edit),
+      (each) => JSON.stringify(each),
     );
     // A model that has used the tools often lists the same edits again.
     if (!editedWithTools) await applyFixes(draft, [{ splices: await locateEdits(draft, edits) }]);

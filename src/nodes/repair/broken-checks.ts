@@ -106,7 +106,7 @@ export function describeTestFailure({ assessments, runs, log = '' }: AssessedTes
 }
 
 /** A failure that a later LintFixer removes at no cost is not a failure here. */
-async function findLintFailure(
+export async function findLintFailure(
   context: CommandContext,
   tree: string,
   baseline: BaselineTree,

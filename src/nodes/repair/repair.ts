@@ -63,7 +63,7 @@ export async function repair(context: RepairContext, task: RepairTask, maxRounds
  * A command's output has times and temporary paths. A node that continues after a budget stop must send the first output
  * again, because a paid reply is only reused for the same prompt.
  */
-function rememberFailure({ cache, run }: RepairContext, key: string, failure: RepairFailure): RepairFailure {
+export function rememberFailure({ cache, run }: RepairContext, key: string, failure: RepairFailure): RepairFailure {
   const runKey = `${key}:${hashJson([run.id, failure.summary], 8)}`;
   if (!cache.get(runKey)) cache.set(runKey, failure);
   return cache.get(runKey) as RepairFailure;

@@ -61,6 +61,8 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
   if (job.isReadOnly) annotateFindings(runs, redactor);
 
   const statuses: string[] = runs.map((run) => run.status);
+  const answers = replies.flatMap((reply) => (reply.kind === 'answer' ? reply.answer : []));
+  statuses.push(...answers.map(({ outcome }) => (outcome === 'failed' ? 'failed' : 'success')));
   if (replies.some(({ kind }) => kind === 'invalid')) statuses.push('failed');
   if (replies.some(({ kind }) => kind === 'needs_dry_run')) statuses.push('waiting');
   const status = STATUS_PRIORITY.find((candidate) => statuses.includes(candidate)) ?? 'skipped';
@@ -72,7 +74,7 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
   core.setOutput('run-id', runs.find((run) => run.status === status)?.id ?? '');
   // Several commands in one comment can each reply about the same run. Its last cost includes the earlier ones.
   const costByRun = new Map(runs.map((run) => [run.id, run.costUsd]));
-  core.setOutput('cost-usd', Number(sum([...costByRun.values()]).toFixed(9)));
+  core.setOutput('cost-usd', Number(sum([...costByRun.values(), ...answers.map(({ costUsd }) => costUsd)]).toFixed(9)));
   core.setOutput('result-file', file);
   return replies.some((reply) => failsJob(reply, job)) ? 1 : 0;
 }
@@ -94,9 +96,11 @@ function annotateFindings(runs: Run[], redactor: Redactor): void {
 
 function failsJob(reply: Reply, { workflow, inputs }: ActionJob): boolean {
   if (reply.kind === 'run') return hasFailingVerdict(reply.view.run);
-  if (reply.kind !== 'refusal') return reply.kind === 'invalid';
   // A user who started the job by hand must notice a refusal. Other users get a reply on the pull request.
-  return reply.errors !== undefined || (workflow.event === 'workflow_dispatch' && !inputs.intent);
+  const isManual = workflow.event === 'workflow_dispatch' && !inputs.intent;
+  if (reply.kind === 'answer') return reply.answer.outcome === 'failed' && isManual;
+  if (reply.kind !== 'refusal') return reply.kind === 'invalid';
+  return reply.errors !== undefined || isManual;
 }
 
 /** Returns the size in kilobytes of the package caches, which the workflow restores before this step and saves after it. */

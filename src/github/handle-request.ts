@@ -1,6 +1,7 @@
 // Handles one request from GitHub: checks who sent it, turns it into intents for runs/handle-intent.ts, and publishes
 // the replies.
 
+import type { ReviewThread } from '../engine/review-thread.ts';
 import { SluiceError, usageError } from '../errors.ts';
 import { debug, debugError } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
@@ -23,6 +24,7 @@ import { reportCancellation, reportFailure } from './report-failure.ts';
 import type { PullRequestClient } from './repository-client.ts';
 import type { CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
 import { addsSkipLabel } from './webhooks/events.ts';
+import { isMeantForSluice } from './webhooks/plain-replies.ts';
 
 export interface HandleOptions extends IntentOptions {
   /** Only make plans, and write nothing. */
@@ -60,7 +62,7 @@ export function handleRequest(
         case 'pull':
           return await handlePullRequestEvent(handler, request);
         case 'command':
-          return await handleCommands(handler, request);
+          return await (request.plainReply ? handlePlainReply : handleCommands)(handler, request);
         case 'branch': {
           // There is no pull request or issue to reply in, so the entry point shows the replies itself.
           const { id, by = 'the schedule', at, line } = request;
@@ -130,7 +132,7 @@ async function authorize(handler: RequestHandler, request: GitHubRequest): Promi
       await remove(label);
   } else if (request.kind === 'command') {
     const { person, label } = request;
-    // Someone without write access gets no reply to a near miss, because they gave no command.
+    // Someone without write access gets no reply to a near miss or a plain reply, because they gave no command.
     const isAllowed = hasCommand(request)
       ? await isAuthorized(handler, person.by, person.id)
       : (await checkWriteAccess(client, person.by)) === 'yes';
@@ -216,6 +218,18 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
   return combined;
 }
 
+/** The thread is read first, so that a reply that is not for Sluice fetches no code and starts no workflow. */
+async function handlePlainReply(handler: RequestHandler, request: CommandRequest): Promise<IntentResult> {
+  const { client, publish } = handler;
+  const { person, plainReply: text = '' } = request;
+  const thread = await readThread(client, request);
+  if (handler.dryRun || !isMeantForSluice({ by: person.by, text, thread }, client.login))
+    return { replies: [], pending: false };
+  const result = await handler.submit({ type: 'reply', text, thread, person });
+  for (const reply of result.replies) await publish(() => publishReply(client, reply, person.id));
+  return result;
+}
+
 function hasCommand({ command, lines }: CommandRequest): boolean {
   return command !== undefined || lines.length > 0;
 }
@@ -240,9 +254,13 @@ function resolveCommand(given: string | UserCommand, dryRun: boolean | undefined
 }
 
 async function withThread(client: PullRequestClient, request: GitHubRequest, intent: Intent): Promise<Intent> {
-  if (!isTextCommand(intent) || request.kind !== 'command' || !request.thread || !request.comment) return intent;
-  const place = { thread: request.thread, comment: request.comment, at: request.person.at };
-  return { ...intent, thread: await fetchCommandThread(client, place) };
+  if (!isTextCommand(intent) || request.kind !== 'command') return intent;
+  return { ...intent, thread: intent.thread ?? (await readThread(client, request)) };
+}
+
+async function readThread(client: PullRequestClient, request: CommandRequest): Promise<ReviewThread | undefined> {
+  const { thread, comment, person } = request;
+  return thread && comment ? fetchCommandThread(client, { thread, comment, at: person.at }) : undefined;
 }
 
 /** `implement` uses the issue's text as it was when the command was written. */

@@ -2,6 +2,8 @@
 
 import { lazy } from '../async.ts';
 import { memoize } from '../collections.ts';
+import type { PostedFinding } from '../engine/findings/previous.ts';
+import { withWithdrawal } from '../engine/findings/withdrawal.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
@@ -81,6 +83,12 @@ export function createGitHubPlatform(
     return login && (await checkWriteAccess(connection, login)) === 'yes' ? login : undefined;
   }
 
+  async function readPostedFindings(): Promise<PostedFinding[]> {
+    const posted = await fetchPostedFindings(client);
+    const { withdrawals = [] } = (await store.readCached()).record;
+    return withdrawals.reduce<PostedFinding[]>(withWithdrawal, posted);
+  }
+
   function createReporter({ inline_from: inlineFrom }: Configuration): Reporter {
     if (target.pull) return createPullRequestReporter(client, { inlineFrom, statusUrl: context.statusUrl, signal });
     return isDefaultBranch ? createDefaultBranchReporter(connection) : createIssueReporter(client);
@@ -96,7 +104,7 @@ export function createGitHubPlatform(
       checkHeadSince: (head, at) => checkHeadSince(connection, { pull: client.pull, head, at }),
       readLinkedIssues: (description) => fetchLinkedIssues(connection, description),
       readDiscussion: target.pull ? memoize((description) => fetchDiscussion(client, description)) : undefined,
-      readPostedFindings: target.pull ? () => fetchPostedFindings(client) : undefined,
+      readPostedFindings: target.pull ? readPostedFindings : undefined,
     },
     repository: {
       readConfig: isDefaultBranch ? () => source.readConfig().then(withoutPullRequestLimits) : source.readConfig,

@@ -28,6 +28,8 @@ const CONFIG_WAIT_MS = 2000;
 
 /** This changes no stored run, so a later job continues from where this one failed. */
 export async function reportFailure(github: GitHubPlatform, request: GitHubRequest, error: unknown): Promise<void> {
+  // It may not even be known whether a plain reply was meant for Sluice.
+  if (request.kind === 'command' && request.plainReply) return;
   const text = `❌ **Sluice could not finish.** ${escapeAndTruncate(toFailure(error).message, 3000)}`;
   await publishAll([
     async () => request.kind === 'command' && postReplyOnce(github.client, request.person.id, text),

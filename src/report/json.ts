@@ -16,6 +16,7 @@ import {
 } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
 import { projectsJson } from '../toolchain/projects/describe.ts';
+import { answerJson } from './answer.ts';
 import { describeBudgetLimit } from './budget-text.ts';
 import { nodeSummary } from './check-summary.ts';
 import { dryRunRequiredText, nodeEstimate, type PlannedRun, totalEstimate } from './plan.ts';
@@ -189,6 +190,8 @@ export function replyJson(reply: Reply): object {
       return reply.pipelines;
     case 'needs_dry_run':
       return { pipeline: reply.pipeline, status: 'waiting', reason: dryRunRequiredText(reply, 'sluice') };
+    case 'answer':
+      return answerJson(reply.answer);
     case 'draft':
       return draftJson(reply.draft);
     case 'skipped':

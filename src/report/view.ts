@@ -3,6 +3,7 @@
 import type { RunStatus } from '../engine/events.ts';
 import type { Run } from '../engine/run.ts';
 import type { InsightsReport } from '../insights/reports.ts';
+import type { Answer } from './answer.ts';
 import type { PlannedRun } from './plan.ts';
 import type { PipelineDraft } from './validation.ts';
 
@@ -43,6 +44,7 @@ export type Reply =
   | { kind: 'plan'; planned: PlannedRun; head: string }
   /** The pipeline may not run until someone has done a dry run. `reason` is a clause such as "it is new". */
   | { kind: 'needs_dry_run'; pipeline: string; head: string; reason: string }
+  | { kind: 'answer'; answer: Answer }
   | { kind: 'draft'; draft: PipelineDraft }
   /** The command did nothing. If it was ambiguous, `choices` lists the commands that the user may have meant. */
   | { kind: 'refusal'; reason: string; choices?: string[]; errors?: string[] }

@@ -18,6 +18,7 @@ const SLOW_NODE_MS = 20_000;
 const AWAITED_DECISIONS: ReadonlySet<RunEvent['type']> = new Set([
   'gate_approved',
   'gate_rejected',
+  'finding_withdrawn',
   'budget_limit_raised',
   'run_paused',
   'run_resumed',

@@ -13,6 +13,7 @@ import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
 import type { Store } from '../store/store.ts';
+import { answerQuestion } from './answers/answer-question.ts';
 import { whyNotForHead } from './commands/commit-seen.ts';
 import { listPipelines } from './commands/list.ts';
 import { recordSkipCommand } from './commands/skip.ts';
@@ -117,6 +118,7 @@ async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
   if (isConfigInvalid && !worksWithoutConfig) return done(...invalidConfigReplies(job, intent));
   const whyRefused = 'person' in intent && (await whyNotForHead(job, intent));
   if (whyRefused) return done({ kind: 'refusal', reason: whyRefused });
+  if (intent.type === 'ask' || intent.type === 'reply') return answerQuestion(job, intent);
   if (intent.type === 'skip') return handleSkip(job, intent);
   if (isStartIntent(intent) && intent.dryRun) return startRuns(job, intent);
   if (intent.type === 'create')
@@ -167,6 +169,7 @@ async function handleRuns(job: JobContext, intent: Intent, recordOnly: boolean):
 
 function invalidConfigReplies({ config, subject }: JobContext, intent: Intent): Reply[] {
   const errors = config.problems.map(formatProblem);
+  if (intent.type === 'reply') return [];
   if (!isStartIntent(intent)) return [{ kind: 'refusal', reason: 'The configuration has errors.', errors }];
   const requested = intent.type === 'run' ? intent.pipeline : undefined;
   const pipelines = requested && config.pipelines.has(requested) ? [requested] : config.triggered;

@@ -45,7 +45,8 @@ export type TextCommand = {
   };
 }[TextCommandType];
 
-const TEXT_COMMAND_TYPES = ['ask', 'fix', 'fix_ci', 'prove'] as const;
+/** `reply` has no name to type: it is a plain reply to one of Sluice's findings. */
+const TEXT_COMMAND_TYPES = ['ask', 'reply', 'fix', 'fix_ci', 'prove'] as const;
 type TextCommandType = (typeof TEXT_COMMAND_TYPES)[number];
 
 type Command =

@@ -8,6 +8,7 @@ import { defaultHandlers, type Options, toMarkdown } from 'mdast-util-to-markdow
 import { toString as textOf } from 'mdast-util-to-string';
 import { gfm } from 'micromark-extension-gfm';
 import { breakMarkers, breakReferences, CODE_SPAN, codeBlock, escapeMarkdown } from './markdown.ts';
+import { type PlaceLinks, withPlaceLinks } from './place-mentions.ts';
 import { oneLine, sanitizeText, truncateEnd } from './plain.ts';
 
 /** These constructs are read as ordinary text, so that `Array<string>` and `grid[x][y]` are shown as written. */
@@ -46,10 +47,14 @@ const WRITING: Options = {
   },
 };
 
-/** Returns Markdown blocks that look as the model meant them, and that cannot ping, load, link or stay open. */
-export function renderModelMarkdown(text: string, bytes = DEFAULT_MAX_BYTES): string {
+/**
+ * Returns Markdown blocks that look as the model meant them, and that cannot ping, load, link or stay open. The only
+ * links are those in `links`, which has an address for each mention of a place that Sluice has checked.
+ */
+export function renderModelMarkdown(text: string, bytes = DEFAULT_MAX_BYTES, links?: PlaceLinks): string {
   const source = truncateSource(text, bytes);
-  return writeMarkdown(parseSimplified(source)) ?? codeBlock(breakSluiceSyntax(source));
+  const linked = links?.size ? writeMarkdown(withPlaceLinks(parseSimplified(source), links)) : undefined;
+  return linked ?? writeMarkdown(parseSimplified(source)) ?? codeBlock(breakSluiceSyntax(source));
 }
 
 /** Like `renderModelMarkdown`, but returns one line. A code block becomes a code span. */
@@ -80,8 +85,8 @@ const PLAIN_WRITING: Options = {
 };
 
 /** Returns plain text for a terminal or an annotation. Code spans keep their backticks, and code blocks are indented. */
-export function modelMarkdownToText(text: string): string {
-  return toMarkdown(parseSimplified(truncateSource(text, DEFAULT_MAX_BYTES)), PLAIN_WRITING).trimEnd();
+export function modelMarkdownToText(text: string, bytes = DEFAULT_MAX_BYTES): string {
+  return toMarkdown(parseSimplified(truncateSource(text, bytes)), PLAIN_WRITING).trimEnd();
 }
 
 function truncateSource(text: string, bytes: number): string {

@@ -73,6 +73,8 @@ async function findCaveats(local: LocalRepository, command: UserCommand, reply: 
       .filter(({ run }) => run.subject.head !== head && findPushedCommit(run)?.commit !== head)
       .map(({ run: { plan } }) => `The run of ${plan.pipeline} is out of date, because the branch has moved since.`);
   }
+  if (reply.kind === 'answer' && !(await isWorkTreeClean(local).catch(() => true)))
+    return ['The answer is about the last commit. The model did not see your uncommitted changes.'];
   if (command.type !== 'run' || reply.kind !== 'run') return [];
   const { branch, baseBranch } = reply.view.run.subject;
   const caveats: string[] = [];
@@ -118,6 +120,7 @@ async function applyFix(local: LocalRepository, run: Run): Promise<string | unde
 
 function exitCodeOf(command: UserCommand, reply: Reply): number {
   if (reply.kind === 'needs_dry_run') return EXIT.waiting;
+  if (reply.kind === 'answer' && reply.answer.outcome === 'failed') return EXIT.failed;
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;

@@ -2,6 +2,8 @@
 
 import { previewChangedConfiguration } from '../../authoring/preview.ts';
 import { hasErrors } from '../../pipeline/problem.ts';
+import type { Answer } from '../../report/answer.ts';
+import { answerMarkdown } from '../../report/answer.ts';
 import { commentMarker } from '../../report/markdown/comment.ts';
 import { previewTitle, renderPreview, replyMarkdown } from '../../report/markdown/replies.ts';
 import type { Reply } from '../../report/view.ts';
@@ -9,7 +11,9 @@ import type { Platform } from '../../runs/ports.ts';
 import { publishAll, withRetries } from '../client.ts';
 import type { PullRequestClient } from '../repository-client.ts';
 import { upsertComment } from './comments.ts';
+import { createFileUrl } from './file-url.ts';
 import { createMissingLabels } from './labels.ts';
+import { resolveFindingThread } from './review.ts';
 import type { CommitClient } from './statuses.ts';
 import { createReply, type ReplyClient } from './thread-replies.ts';
 import { NO_RUN_TITLES, publishSkip, publishVerdict } from './verdicts.ts';
@@ -42,6 +46,7 @@ export function postReplyOnce(client: ReplyClient, id: string, text: string): Pr
 /** `commandId` identifies the command that the reply answers. It is undefined if an event, such as a push, caused the reply. */
 export async function publishReply(client: PullRequestClient, reply: Reply, commandId?: string): Promise<void> {
   if (reply.kind === 'run') return;
+  if (reply.kind === 'answer') return publishAnswer(client, reply.answer, commandId);
   const text = replyMarkdown(reply);
   switch (reply.kind) {
     case 'skipped':
@@ -75,6 +80,14 @@ export async function publishReply(client: PullRequestClient, reply: Reply, comm
       if (reply.kind === 'help') await createMissingLabels(client);
       if (commandId) await postReplyOnce(client, commandId, text);
   }
+}
+
+async function publishAnswer(client: PullRequestClient, answer: Answer, commandId?: string): Promise<void> {
+  if (answer.outcome === 'silent') return;
+  // An earlier attempt may have posted its failure under the command's own id, which must not hide a paid answer.
+  await postReplyOnce(client, `${commandId}:answer`, answerMarkdown(answer, createFileUrl(client, answer.head)));
+  const { fingerprint } = answer;
+  if (fingerprint) await withRetries(() => resolveFindingThread(client, fingerprint));
 }
 
 /** If the pull request changes Sluice's configuration, validates the change and reports it in a separate check and comment. */

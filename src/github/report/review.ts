@@ -14,11 +14,24 @@ import { createFileUrl } from './file-url.ts';
 /** Posts the findings that are not on the pull request yet, and updates the threads of earlier ones. It is safe to repeat. */
 export async function publishReview(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
   await postNewFindings(client, run, inlineFrom);
-  await updateThreads(client, run).catch((error) => {
-    // Some tokens may post a review but not resolve a thread. The report comment still says which findings are fixed.
-    if (isRetryable(error)) throw error;
-    debugError('updating review threads', error);
-  });
+  await updateThreads(client, run).catch(ignoreRefusedThreadUpdate);
+}
+
+export async function resolveFindingThread(client: PullRequestClient, fingerprint: string): Promise<void> {
+  try {
+    for (const { id, findings, isResolved } of await fetchFindingThreads(client)) {
+      if (!isResolved && findings.some((finding) => finding.fingerprint === fingerprint))
+        await setThreadResolved(client, id, true);
+    }
+  } catch (error) {
+    ignoreRefusedThreadUpdate(error);
+  }
+}
+
+/** Some tokens may post a review but not resolve a thread. The report comment still says what happened to a finding. */
+function ignoreRefusedThreadUpdate(error: unknown): void {
+  if (isRetryable(error)) throw error;
+  debugError('updating review threads', error);
 }
 
 async function postNewFindings(client: PullRequestClient, run: Run, inlineFrom: Severity): Promise<void> {
@@ -65,9 +78,11 @@ async function updateThreads(client: PullRequestClient, run: Run): Promise<void>
     const isOpen = findings.some(({ fingerprint }) => open.has(fingerprint));
     const isFixed = findings.some(({ fingerprint }) => fixed.has(fingerprint));
     const needsUpdate = isOpen ? resolvedBySluice : isFixed && !isResolved;
-    if (hasReply || !needsUpdate) continue;
-    const action = isOpen ? 'unresolveReviewThread' : 'resolveReviewThread';
-    const mutation = `mutation ($id: ID!) { ${action}(input: { threadId: $id }) { thread { id } } }`;
-    await client.octokit.graphql(mutation, { id });
+    if (needsUpdate && !hasReply) await setThreadResolved(client, id, !isOpen);
   }
+}
+
+async function setThreadResolved({ octokit }: PullRequestClient, id: string, isResolved: boolean): Promise<void> {
+  const action = isResolved ? 'resolveReviewThread' : 'unresolveReviewThread';
+  await octokit.graphql(`mutation ($id: ID!) { ${action}(input: { threadId: $id }) { thread { id } } }`, { id });
 }

@@ -6,6 +6,7 @@ import type { CurrentSubject } from '../../runs/ports.ts';
 import { LABELS } from '../read/pull-request.ts';
 import { findCommands } from './comment-commands.ts';
 import { type CommentPayload, readPostedText } from './comment-events.ts';
+import { readPlainReply } from './plain-replies.ts';
 
 /**
  * What an event asks of Sluice, before anyone's access is checked. Requests are stored in the App's queue and sent to
@@ -56,6 +57,8 @@ export interface CommandRequest {
   thread?: number;
   /** The reply to a near miss: text that was probably meant as a command. */
   hint?: string;
+  /** The text of a reply in a review thread that has no command, but may ask Sluice something. */
+  plainReply?: string;
   /** The label that gave the command. */
   label?: string;
   issue?: IssueText;
@@ -161,8 +164,11 @@ async function parseCommentEvent(event: string, payload: WebhookPayload): Promis
   if (!posted || isBot(posted.user)) return undefined;
   const { id, number: pull, user, at, head, comment, thread } = posted;
   const { lines, hint } = await findCommands(posted.body);
-  if (lines.length === 0 && !hint) return undefined;
   const person = { id, by: user.login, at, head };
+  if (lines.length === 0 && !hint) {
+    const plainReply = thread !== undefined && thread !== comment && readPlainReply(posted.body);
+    return plainReply ? { kind: 'command', pull, person, lines, comment, thread, plainReply } : undefined;
+  }
   return { kind: 'command', pull, person, lines, hint, comment, thread, issue: readIssueText(payload) };
 }
 

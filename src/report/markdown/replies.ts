@@ -13,6 +13,7 @@ import {
   markdownTable,
 } from '../../text/markdown.ts';
 import { truncateEnd } from '../../text/plain.ts';
+import { answerMarkdown } from '../answer.ts';
 import { dryRunRequiredText, PLAN_HEADINGS, type PlannedRun, planNotes, planProjectsText, planRows } from '../plan.ts';
 import {
   type ConfigurationPreview,
@@ -68,6 +69,8 @@ export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
       return dryRunMarkdown(reply.planned, reply.head);
     case 'needs_dry_run':
       return withFooter(reply, `⏸️ ${dryRunRequiredText(reply, '/sluice')}`);
+    case 'answer':
+      return answerMarkdown(reply.answer, options?.link);
     case 'draft':
       return draftMarkdown(reply.draft);
     case 'refusal':

@@ -1,8 +1,10 @@
 // Renders any reply as plain text, for the CLI and for the Action's log.
+
 import type { InsightsReport } from '../../insights/reports.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
 import { shortCommit } from '../../text/format.ts';
 import { oneLine, sanitizeText } from '../../text/plain.ts';
+import { answerText } from '../answer.ts';
 import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRows } from '../plan.ts';
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
 import { describeRunCounts, type Reply, type RunView } from '../view.ts';
@@ -35,6 +37,8 @@ export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'):
     }
     case 'needs_dry_run':
       return dryRunRequiredText(reply, commandPrefix);
+    case 'answer':
+      return answerText(reply.answer);
     case 'draft':
       return draftText(reply.draft, paint);
     case 'skipped':

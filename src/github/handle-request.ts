@@ -200,7 +200,7 @@ async function handleCommands(handler: RequestHandler, request: CommandRequest):
     let result: IntentResult;
     try {
       const command = withIssueText(resolveCommand(given, handler.dryRun), issue);
-      result = await handler.submit({ ...command, person: { ...person, id } });
+      result = await handler.submit({ ...command, person: { ...person, id, thread: request.thread } });
     } catch (error) {
       if (!(error instanceof SluiceError) || error.kind !== 'usage' || error.cause) throw error;
       result = { replies: [{ kind: 'refusal', reason: error.message }], pending: false };

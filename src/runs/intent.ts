@@ -11,6 +11,8 @@ export interface Requester extends GateDecision {
   id: string;
   /** For a button: the run whose check it was on. */
   run?: string;
+  /** The id of the first comment of the review thread in which they wrote, if they wrote in one. */
+  thread?: number;
   /** True if GitHub did not say when the command was given. It was then given at some time before `at`. */
   isTimeUnknown?: boolean;
 }

@@ -17,27 +17,43 @@ export async function acknowledgeComment({ octokit, repo, thread }: ReplyClient,
   );
 }
 
-/** Posts a reply unless one with `marker` exists. If the thread has been deleted, the reply goes to the conversation. */
-export async function createReply(client: ReplyClient, marker: string, text: string): Promise<void> {
+/**
+ * Posts a reply unless one with `marker` exists. With `edit`, that reply is updated. If the thread has been deleted, the reply
+ * goes to the conversation.
+ */
+export async function createReply(
+  client: ReplyClient,
+  marker: string,
+  text: string,
+  { edit = false } = {},
+): Promise<void> {
   try {
-    if (client.thread) return await replyInThread(client, client.thread, marker, text);
+    if (client.thread) return await replyInThread(client, client.thread, { marker, text, edit });
   } catch (error) {
     if (![404, 422].includes(httpStatusOf(error) ?? 0)) throw error;
   }
-  await upsertComment(client, marker, text, { edit: false });
+  await upsertComment(client, marker, text, { edit });
 }
 
-async function replyInThread(client: PullRequestClient, thread: number, marker: string, text: string): Promise<void> {
+async function replyInThread(
+  client: PullRequestClient,
+  thread: number,
+  { marker, text, edit }: { marker: string; text: string; edit: boolean },
+): Promise<void> {
   const { octokit, repo } = client;
   const pull = { ...repo, pull_number: client.pull };
-  async function findReplies(): Promise<{ id: number }[]> {
+  async function findReplies(): Promise<{ id: number; body: string }[]> {
     const comments = await octokit.paginate(octokit.rest.pulls.listReviewComments, { ...pull, per_page: 100 });
     const marked = comments.filter(({ body }) => body.trimEnd().endsWith(`\n${marker}`));
     return filterWrittenBySluice(client, marked);
   }
 
-  if ((await findReplies()).length > 0) return;
-  await octokit.rest.pulls.createReplyForReviewComment({ ...pull, comment_id: thread, body: `${text}\n\n${marker}` });
+  const body = `${text}\n\n${marker}`;
+  const [existing] = await findReplies();
+  if (existing && edit && existing.body !== body)
+    await octokit.rest.pulls.updateReviewComment({ ...repo, comment_id: existing.id, body });
+  if (existing) return;
+  await octokit.rest.pulls.createReplyForReviewComment({ ...pull, comment_id: thread, body });
   // Two jobs can reply at the same time. Both then keep the oldest reply and delete the others.
   for (const { id } of (await findReplies()).sort((a, b) => a.id - b.id).slice(1))
     await octokit.rest.pulls.deleteReviewComment({ ...repo, comment_id: id }).catch(ignoreHttpStatus(404));

@@ -2,6 +2,7 @@
 // headline and the exit code all use these functions, so they always agree.
 
 import { applicableAssessments } from '../engine/assessment.ts';
+import { wasClosedWhileFixWaited } from '../engine/closed-run.ts';
 import { needsInstallScripts } from '../engine/install-scripts.ts';
 import { listNodes, type NodeState, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import {
@@ -31,6 +32,8 @@ export interface CheckSummary {
 export interface RunCheckSummary extends CheckSummary {
   /** Set once the commit has a verdict. `decided.title` describes only the verdict, without mentioning the fix. */
   decided?: { verdict: Verdict; title: string };
+  /** True if this is the verdict of a pull request that has been closed. */
+  isClosed?: boolean;
 }
 
 /** Do not reword this. After a crash, Sluice finds its unfinished commit statuses on GitHub by this description. */
@@ -42,6 +45,7 @@ const INSTALL_SCRIPTS_TITLE = 'Waiting for a maintainer to allow install scripts
 /** The summary for the commit that the run checked. */
 export function headCheckSummary(run: Run): RunCheckSummary {
   if (run.status === 'running') return { title: RUNNING_TITLE };
+  if (wasClosedWhileFixWaited(run)) return { ...summarizeVerdict(run, headVerdict(run)), isClosed: true };
   if (run.stop) {
     const { status, reason } = run.stop;
     return { conclusion: 'cancelled', title: status === 'superseded' ? `Superseded. ${reason}` : reason };
@@ -86,7 +90,7 @@ function verdictConclusion({ outcome, passed }: Verdict): CheckConclusion {
 
 /** True if the Action's job or the CLI should exit as failed. A fix that is waiting for approval does not change this. */
 export function hasFailingVerdict(run: Run): boolean {
-  return finalCheckSummary(run).decided?.verdict.passed === false;
+  return !run.stop && finalCheckSummary(run).decided?.verdict.passed === false;
 }
 
 /** Returns undefined for a node that has not started. */
@@ -102,6 +106,8 @@ export function nodeCheckSummary(run: Run, node: NodeState): CheckSummary | unde
     case 'failed':
       if (needsInstallScripts(run)) return { conclusion: 'action_required', title };
       return { conclusion: isDeclinedOffer(node) || isIgnoredByVerdict(run, node) ? 'neutral' : 'failure', title };
+    case 'cancelled':
+      return { conclusion: wasClosedWhileFixWaited(run) ? 'neutral' : 'cancelled', title };
     case 'blocked':
       return { conclusion: 'skipped', title: `Blocked: ${title}` };
     default:

@@ -1,5 +1,6 @@
 // The line that sums up a report: the verdict or the run's state, and what the reader should do next.
 
+import { wasStoppedByClosing } from '../engine/closed-run.ts';
 import { needsInstallScripts } from '../engine/install-scripts.ts';
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
@@ -64,6 +65,7 @@ function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | unde
   const use = (args: string): string => `Use \`${commandText(run, args)}\``;
   if (run.status === 'running') return `${use('stop')} to stop it.`;
   if (run.stop?.status === 'superseded') return 'Any approval for this run no longer applies.';
+  if (wasStoppedByClosing(run)) return 'Sluice checks the pull request again if it is reopened.';
   if (run.stop || run.status === 'paused') return `${use('resume')} to continue.`;
   if (needsInstallScripts(run)) {
     return `The checks do not pass without install scripts, which are off for a new contributor. A maintainer can read the change, and then comment \`${commandText(run, 'run')}\` to run them.`;

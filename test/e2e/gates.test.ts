@@ -165,7 +165,7 @@ describe('a gate on a patch', () => {
     pr.close();
     await run(pr.comment('alice', '/sluice resume\n/sluice approve\n/sluice run'));
     expect(replies()).toEqual(Array(3).fill(expect.stringContaining('The pull request is closed')));
-    expect(checkStates({ node: 'approval' })).toEqual({ check: 'cancelled', status: 'error', node: 'cancelled' });
+    expect(checkStates({ node: 'approval' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
     expect(fixPushes()).toEqual([]);
     expect(pr.labels).toEqual([]);
     expect(readState()).toMatchObject({ runs: [], summaries: [{ status: 'cancelled' }] });

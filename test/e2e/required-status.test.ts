@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { delayPullAnswers } from '../support/github/rest/pulls.ts';
-import { commandNode, gatedPipeline } from '../support/pipelines.ts';
+import { commandNode, gatedPipeline, signOffGate } from '../support/pipelines.ts';
 import { eventually } from '../support/processes.ts';
 import { deferred, useScenarios } from '../support/scenario.ts';
 
@@ -58,6 +58,29 @@ it('keeps the verdict when another pull request on the commit is closed while it
   expect(repo.status('sluice/tidy').state).toBe('success');
   await run(second.close());
   expect(repo.status('sluice/tidy').state).toBe('success');
+});
+
+describe('closing a pull request', () => {
+  it('leaves nothing red if it is merged while a fix waits', async () => {
+    const { repo, pr, run, open, report } = createScenario({ tidy: gatedPipeline() });
+    await open();
+    expect((await run(pr.merge())).code).toBe(0);
+    expect(repo.status('sluice/tidy', pr.head()).state).toBe('success');
+    expect(new Set(repo.checks.map(({ conclusion }) => conclusion))).toEqual(new Set(['success', 'neutral']));
+    expect(report()).not.toMatch(/sluice (approve|resume)/);
+  });
+
+  it('keeps a failure, and does not pass a commit whose required approval is missing', async () => {
+    const failing = createScenario({
+      tidy: { on_failure: 'continue', nodes: [...gatedPipeline(), commandNode('look', 'false')] },
+    });
+    const unapproved = createScenario({ tidy: [...gatedPipeline(), signOffGate()] });
+    for (const { pr, open, run } of [failing, unapproved]) {
+      await open();
+      expect((await run(pr.close())).code).toBe(0);
+    }
+    expect([failing.checkStates().status, unapproved.checkStates().status]).toEqual(['failure', 'error']);
+  });
 });
 
 describe('a skip', () => {

@@ -32,7 +32,8 @@ function lastPushToRepository({ head: { repo } }: PullRequestData): number | und
 /** Returns undefined if the branch's activity cannot be read, as in a private fork, or does not show the head yet. */
 async function fetchPushTime({ octokit }: RepositoryClient, { head }: PullRequestData): Promise<number | undefined> {
   if (!head.repo) return undefined;
-  const query = { owner: head.repo.owner.login, repo: head.repo.name, ref: `refs/heads/${head.ref}`, per_page: 1 };
+  const [owner = '', repo = ''] = head.repo.full_name.split('/');
+  const query = { owner, repo, ref: `refs/heads/${head.ref}`, per_page: 1 };
   const response = await octokit.rest.repos
     .listActivities(query)
     .catch((error: unknown) => debugError("reading the branch's activity", error));

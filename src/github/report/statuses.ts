@@ -59,6 +59,12 @@ export async function fetchStatuses(
   );
 }
 
+/** Returns a pipeline's status on a commit. If the server cannot list statuses, the newest check run has the same result. */
+export async function fetchStatus(client: RepositoryClient, target: StatusTarget): Promise<CommitStatus | undefined> {
+  const statuses = await fetchStatuses(client, target.commit).catch(ignoreHttpStatus(404));
+  return statuses ? statuses.get(target.pipeline) : (await fetchPostedResults(client, target)).at(-1);
+}
+
 export function statusFor({ conclusion, title, decided }: RunCheckSummary): CommitStatus {
   const couldNotCheck = conclusion === 'failure' && decided?.verdict.outcome === 'unchecked';
   const conclusionState = conclusion ? STATE_BY_CONCLUSION[conclusion] : 'pending';
@@ -97,13 +103,13 @@ export async function publishStatus(
   const own = statusFor(check);
   let current = (await fetchStatuses(client, check.commit).catch(() => undefined))?.get(check.pipeline);
   if (isSameStatus(own, current)) return;
-  const readsOthers = !ignoreOthers && check.conclusion !== 'failure';
+  const readsOthers = !ignoreOthers && (check.isClosed || check.conclusion !== 'failure');
+  const mayHaveLeft = check.isClosed || check.conclusion === 'cancelled';
   // Another pull request's run can end during the write, so its result is read again afterwards.
   for (let writes = 0; writes < MAX_SHARED_WRITES; writes++) {
     const others = readsOthers ? await fetchOtherPullRequestStatuses(client, check) : [];
-    // A run is also cancelled when its pull request is closed or gets a new commit. The others then decide.
-    const hasLeft =
-      others.length > 0 && check.conclusion === 'cancelled' && !(await isOpenOn(client, client.pull, check));
+    // Once this pull request is closed or has a new commit, only the results of the others count.
+    const hasLeft = others.length > 0 && mayHaveLeft && !(await isOpenOn(client, client.pull, check));
     const worst = (hasLeft ? others : [own, ...others]).reduce(worseStatus);
     if (isSameStatus(worst, current)) return;
     await writeStatus(client, check, worst, worst === own ? targetUrl : undefined);
@@ -128,8 +134,11 @@ export async function fetchPostedResults(
 ): Promise<PostedResult[]> {
   const query = { ...repo, ref: commit, check_name: checkRunName({ pipeline }), filter: 'all' as const, per_page: 100 };
   // A token that may not use check runs must still be able to post a status.
-  const checkRuns = (await octokit.paginate(octokit.rest.checks.listForRef, query).catch(ignoreHttpStatus(403))) ?? [];
-  return checkRuns
+  const checkRuns = await octokit
+    .paginate(octokit.rest.checks.listForRef, query)
+    .catch(ignoreHttpStatus(403))
+    .catch(ignoreHttpStatus(404));
+  return (checkRuns ?? [])
     .sort((a, b) => a.id - b.id)
     .flatMap(({ external_id, conclusion, output }) => {
       const id = parseCheckId(external_id);

@@ -7,7 +7,7 @@ import {
   type CommitClient,
   type CommitStatus,
   fetchPostedResults,
-  fetchStatuses,
+  fetchStatus,
   publishStatus,
   type StatusTarget,
   writeStatus,
@@ -50,7 +50,7 @@ export function publishVerdict(
 /** Resolves to false if the commit keeps the result of a run. Only a maintainer's skip replaces that. */
 export async function publishSkip(client: CommitClient, skip: PipelineSkip): Promise<boolean> {
   const { pipeline, commit, reason, text, draft, byMaintainer } = skip;
-  const current = byMaintainer ? undefined : (await fetchStatuses(client, commit)).get(pipeline);
+  const current = byMaintainer ? undefined : await fetchStatus(client, skip);
   if (current && isResultOfRun(current)) return false;
   const results = current ? await fetchPostedResults(client, skip) : [];
   const ownResults = results.filter(({ pull }) => pull === client.pull);

@@ -20,7 +20,7 @@ import { DISPATCH_PERMISSIONS, RUN_PERMISSIONS } from './identity.ts';
 import { jobTarget, type QueueJob } from './job.ts';
 import { connectToRepository, createAppContext, type JobAttempt } from './job-context.ts';
 import { createPullEventLimiter, recheckLater } from './pull-events.ts';
-import type { Postponement } from './queue/queue.ts';
+import { PermanentJobError, type Postponement } from './queue/queue.ts';
 import { type AppService, createErrorLogger, debugSinkFor } from './service.ts';
 import { prepareWorkFolder } from './work-folder.ts';
 
@@ -62,7 +62,9 @@ export async function startWorker(service: AppService): Promise<void> {
       attempt.logError('warn', error, '', { attempt: number, kind });
       if (kind === 'rate_limit') return { delayMs: RATE_LIMIT_DELAY_MS };
       // The queue stores this message, so it must not contain secrets.
-      if (isWorthRetrying(error)) throw new SluiceError(kind, attempt.redactor.redact(message));
+      const redacted = attempt.redactor.redact(message);
+      if (isPermanentRefusal(error)) throw new PermanentJobError(redacted);
+      if (failsJob(error)) throw new SluiceError(kind, redacted);
       log.info('Finished the job');
       return undefined;
     }
@@ -75,8 +77,16 @@ export async function startWorker(service: AppService): Promise<void> {
   });
 }
 
-/** Only a change in the repository fixes a usage or configuration error, and that change sends its own webhook. */
-function isWorthRetrying(error: unknown): boolean {
+/** GitHub would refuse the same request again. A 401 can come from a token that is too new, and a 409 from a race. */
+function isPermanentRefusal(error: unknown): boolean {
+  return error instanceof SluiceError && error.kind === 'refused' && ![401, 409].includes(httpStatusOf(error) ?? 0);
+}
+
+/**
+ * True if the queue gets the error, and then retries the job or reports that it has failed. Only a change in the
+ * repository fixes a usage or configuration error, and that change sends its own webhook.
+ */
+function failsJob(error: unknown): boolean {
   return !(error instanceof SluiceError && (error.kind === 'usage' || error.kind === 'configuration'));
 }
 
@@ -110,7 +120,7 @@ function handleOrDispatch(attempt: JobAttempt, context: GitHubContext, request: 
     source,
     recordOnly: attempt.job.urgent,
     receivedAt: attempt.job.work.receivedAt,
-    willRetry: isWorthRetrying,
+    willRetry: failsJob,
     async forward() {
       if ((await source.readConfig()).configuration.runner !== 'actions') return false;
       dispatched ??= bindToCurrentHead(context.connection, request).then((bound) =>
@@ -171,7 +181,7 @@ async function reportGivenUp(attempt: JobAttempt, lastError: string): Promise<vo
   if (request.kind === 'suite') return;
   const reason = new SluiceError(
     'state',
-    `The App gave up on this job after several attempts. ${lastError} Comment /sluice run to try again, or tell the App's operator.`,
+    `The App gave up on this job. ${lastError} Comment /sluice run to try again, or tell the App's operator.`,
   );
   try {
     await withJobFolder(attempt.workFolder, async (folder) => {

@@ -86,6 +86,19 @@ it('fails the status of a run whose job keeps killing its worker, and of the pip
   await second.stop();
 });
 
+it('reports a request that GitHub refuses after one attempt, and keeps the job for the operator', async () => {
+  const repo = github.createRepo({ files: UNGATED });
+  const pr = repo.openPull({ files: TYPO });
+  const allow = github.fail({ path: new RegExp(`${repo.fullName}/pulls/1$`), status: 403, times: 100 });
+  const app = await startApp(github);
+  const { guid } = await app.deliver(pr.event('opened'));
+  await eventually(() => app.output.stdout.includes(`Job ${guid} failed after attempt 1`));
+  allow();
+  expect(repo.statuses.map(({ state }) => state)).toEqual(['failure']);
+  expect((await sluiceWith(app.env, ['queue'])).stdout).toMatch(/1 failed.*GitHub answered 403/s);
+  await app.stop();
+});
+
 it('answers 503 when the queue is full', async () => {
   const pr = github.createRepo().openPull({ files: TYPO });
   const app = await startApp(github, appEnv(github, { SLUICE_QUEUE_LIMIT: '1', SLUICE_CONCURRENCY: '0' }));

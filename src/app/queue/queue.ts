@@ -11,6 +11,9 @@ export interface Postponement {
   demote?: boolean;
 }
 
+/** A handler throws this if another attempt would fail in the same way. The job then becomes a failed job at once. */
+export class PermanentJobError extends Error {}
+
 /** The code that a process runs for each job. */
 export interface JobHandler {
   /** How many normal jobs this process runs at once. */
@@ -25,7 +28,7 @@ export interface JobHandler {
   onGiveUp?(job: QueueJob, context: { error: string; signal: AbortSignal }): Promise<void>;
 }
 
-/** A job that has used up its attempts. It stays in the queue until an operator or a redelivery retries it. */
+/** A job that gets no more attempts. It stays in the queue until an operator or a redelivery retries it. */
 export interface FailedJob {
   job: QueueJob;
   error: string;

@@ -5,7 +5,7 @@ import { messageOf, SluiceError } from '../../errors.ts';
 import { debug, debugError } from '../../log.ts';
 import { LEAVE_FOR_NEXT_JOB } from '../../runs/ports.ts';
 import type { AttemptOutcome, BackendOptions, ClaimedJob, RunAttempt } from './backend.ts';
-import type { JobHandler } from './queue.ts';
+import { type JobHandler, PermanentJobError } from './queue.ts';
 import { waitAtMost } from './timing.ts';
 
 const MAX_ERROR_LENGTH = 2000;
@@ -52,15 +52,21 @@ export function createJobRunner(handler: JobHandler, options: BackendOptions): J
       const postponement = await handler.run(structuredClone(job), { attempt: attempts + 1, signal });
       return postponement ? { kind: 'postpone', ...postponement } : { kind: 'complete' };
     } catch (error) {
-      return retryOrGiveUp(claimed, messageOf(error).slice(0, MAX_ERROR_LENGTH), signal);
+      const message = messageOf(error).slice(0, MAX_ERROR_LENGTH);
+      if (error instanceof PermanentJobError) return giveUp(claimed, message, signal);
+      return retryOrGiveUp(claimed, message, signal);
     }
   }
 
-  /** The job is stored as failed only after `onGiveUp`, so a shutdown or a crash cannot lose the report. */
   async function retryOrGiveUp(claimed: ClaimedJob, error: string, signal: AbortSignal): Promise<AttemptOutcome> {
+    const hasAttemptsLeft = claimed.attempts + 1 < options.maxAttempts && claimed.crashes < options.maxCrashes;
+    return hasAttemptsLeft && !signal.aborted ? { kind: 'retry', error } : giveUp(claimed, error, signal);
+  }
+
+  /** The job is stored as failed only after `onGiveUp`, so a shutdown or a crash cannot lose the report. */
+  async function giveUp(claimed: ClaimedJob, error: string, signal: AbortSignal): Promise<AttemptOutcome> {
     const { job, attempts, crashes } = claimed;
     if (signal.aborted) return { kind: 'release' };
-    if (attempts + 1 < options.maxAttempts && crashes < options.maxCrashes) return { kind: 'retry', error };
     // More crashes than the limit mean that `onGiveUp` itself killed the worker.
     if (crashes <= options.maxCrashes) {
       await handler

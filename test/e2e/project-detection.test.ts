@@ -34,7 +34,7 @@ it('writes a setup step for each language into the workflow', async () => {
   expect((await repo.sluice(['init'])).stdout).toContain(FOUND);
   const workflow = parse(readFileSync(join(repo.root, '.github/workflows/sluice.yml'), 'utf8'));
   expect(workflow.jobs.sluice.steps.slice(0, 2)).toEqual([
-    { uses: 'actions/setup-go@v5', with: { 'go-version': '^1.22', cache: 'false' } },
-    { uses: 'actions/setup-node@v4', with: { 'node-version': 'lts/*' } },
+    { uses: 'actions/setup-go@v6', with: { 'go-version': '^1.22', cache: 'false' } },
+    { uses: 'actions/setup-node@v6', with: { 'node-version': 'lts/*' } },
   ]);
 });

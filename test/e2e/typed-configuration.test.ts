@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { localRepo } from '../support/cli.ts';
-import { commandNode } from '../support/pipelines.ts';
+import { commandNode, signOffGate } from '../support/pipelines.ts';
 import { sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 import { useScenarios } from '../support/scenario.ts';
 
@@ -36,6 +36,17 @@ cost_gates: { per_pipeline_limits: { warning_threshold_pct: 0.75 } }
   await open();
   expect(checkStates()).toEqual({ check: 'success', status: 'success' });
   expect(report().replace(/\\(.)/g, '$1')).toMatch(/is read as false.*a list of 2 items.*0\.75 is read as 75%/s);
+});
+
+it('does not read `approvers: none` as everyone, and says how it was read', async () => {
+  const { open, sendCommand, report, replies, checkStates } = createScenario({
+    check: [signOffGate('qa', { approvers: 'none' })],
+  });
+  await open();
+  expect(report()).toContain('is read as a name');
+  await sendCommand('approve');
+  expect(replies()).toEqual([expect.stringContaining('only none may approve')]);
+  expect(checkStates().status).toBe('pending');
 });
 
 it('cuts a long list of errors short, and warns about a branch filter that cannot match', async () => {

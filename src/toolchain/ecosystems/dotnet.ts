@@ -45,6 +45,6 @@ export const dotnetEcosystem: Ecosystem = {
   setupAction(folder, jobs) {
     const [pinned] = asStrings(valueAt(folder.data('global.json'), 'sdk', 'version'));
     const version = pinned ?? actionInput(jobs, /setup-dotnet/, 'dotnet-version') ?? '8.0.x';
-    return { uses: 'actions/setup-dotnet@v4', with: { 'dotnet-version': version } };
+    return { uses: 'actions/setup-dotnet@v5', with: { 'dotnet-version': version } };
   },
 };

@@ -53,7 +53,7 @@ export const goEcosystem: Ecosystem = {
 
   setupAction(folder) {
     const [, minor] = /^go 1\.(\d+)/m.exec(folder.text('go.mod')) ?? [];
-    return { uses: 'actions/setup-go@v5', with: { 'go-version': minor ? `^1.${minor}` : 'stable', cache: 'false' } };
+    return { uses: 'actions/setup-go@v6', with: { 'go-version': minor ? `^1.${minor}` : 'stable', cache: 'false' } };
   },
 };
 

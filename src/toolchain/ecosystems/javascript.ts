@@ -86,7 +86,7 @@ export const javascriptEcosystem: Ecosystem = {
     const version = pinned ?? actionInput(jobs, /setup-node/, 'node-version');
     // The oldest Node version in a test matrix is often too old for current tools.
     const usable = version && (pinned || !(Number.parseInt(version, 10) < 20));
-    return { uses: 'actions/setup-node@v4', with: { 'node-version': usable ? version : 'lts/*' } };
+    return { uses: 'actions/setup-node@v6', with: { 'node-version': usable ? version : 'lts/*' } };
   },
 };
 

@@ -89,6 +89,6 @@ export const mavenEcosystem: Ecosystem = {
 
   setupAction(_, jobs) {
     const version = actionInput(jobs, /setup-java/, 'java-version') ?? '21';
-    return { uses: 'actions/setup-java@v4', with: { distribution: 'temurin', 'java-version': version } };
+    return { uses: 'actions/setup-java@v5', with: { distribution: 'temurin', 'java-version': version } };
   },
 };

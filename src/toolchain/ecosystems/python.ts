@@ -112,7 +112,7 @@ export const pythonEcosystem: Ecosystem = {
     const files = folder.selfAndParents().map((each) => each.text('.python-version'));
     const pinned = files.map((text) => /^\d[\d.]*/.exec(text)?.[0]).find(Boolean);
     const version = pinned ?? actionInput(jobs, /setup-(python|uv)/, 'python-version') ?? '3.x';
-    return { uses: 'actions/setup-python@v5', with: { 'python-version': version } };
+    return { uses: 'actions/setup-python@v6', with: { 'python-version': version } };
   },
 };
 

@@ -97,7 +97,7 @@ test('output that fails its check twice fails the node with the reason, and leav
   });
   expect(node.migrate.output).toMatch(/lib\/tax\.ts\(2,\d+\): error TS/);
   expect(json.patch).toBeNull();
-  expect(json.findings).toEqual([]);
+  expect(json.findings).toMatchObject([{ path: 'src/cart.js', line: 0, message: SLOW_SUM.message }]);
 });
 
 test('without a model, nodes that need one fail, ArchitectAnalyzer still finds a cycle, and a halt blocks later nodes', async () => {

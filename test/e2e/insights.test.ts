@@ -146,7 +146,7 @@ describe('after a simulated history, a real run', () => {
     };
     models.answer(scriptedReviewer({ findings: [FINDING, cited] }));
     const { result } = await open();
-    expect(models.calls[0].system).toContain(`- ${id}: \`withTax\` must round`);
+    expect(models.calls[0].prompt).toContain(`- ${id}: \`withTax\` must round`);
     expect(models.calls[0].prompt).toContain('.github/sluice.yml\ntriggers:');
     expect(result.findings.map(({ message }) => message)).toEqual([
       expect.stringContaining(`(From memory ${id}: “\`withTax\` must round`),
@@ -208,7 +208,7 @@ it('marks a memory stale once the base has changed its code, and records a retri
   await local.sluice(['run'], { env: models.env });
   models.answer(scriptedReviewer());
   await local.sluice(['retry'], { env: models.env });
-  expect(models.calls.at(-1).system).toContain('(the code has changed since');
+  expect(models.calls.at(-1).prompt).toContain('(the code has changed since');
   const { content } = JSON.parse(local.git('show', `refs/sluice/state:${FILE}`));
   expect(content).toMatchObject({
     recorded: 1,

@@ -101,7 +101,7 @@ test('BugHunter alone changes nothing, follows its configuration, and tries no p
   const { stdout, stderr } = await local.sluice(['run', '--model', MODEL], { env: models.env });
   expect(stdout).toMatch(/\(proven\)[\s\S]*reading 'toFixed'[\s\S]*With the fix it passes/);
   expect(stderr).toContain('report_confidence');
-  expect(models.calls[from].system).toMatch(/off-by-one[\s\S]*leave edge cases out[\s\S]*up to 2 calls deep/);
+  expect(models.calls[from].prompt).toMatch(/off-by-one[\s\S]*leave edge cases out[\s\S]*up to 2 calls deep/);
   expect(local.git('branch', '--list', 'sluice/*')).toBe('');
 
   local.commit({ 'src/cart.js': 'export const total = () => 0;\n' });

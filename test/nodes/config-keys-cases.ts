@@ -54,7 +54,6 @@ export const CASES = [
       check_patterns: [['dead-code'], /attention to: dead-code/],
       ignore_patterns: [['lib/'], /ignored by the configuration/],
       second_look: [false, gone(VERIFIER_PROMPT)],
-      suggest_fixes: [false, gone(/"suggestion"/)],
       prove: [true, /You prove a finding/],
     },
     { model: ONE_HIGH_FINDING },

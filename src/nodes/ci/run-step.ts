@@ -29,10 +29,16 @@ export interface StepRun {
   earlierFailures: CommandFailure[];
 }
 
+/** A step that fails twice on the head commit, and passes on the merge base. */
+export interface ReproducedStep {
+  outcome: 'reproduced';
+  step: RunnableStep;
+  onHead: StepRun;
+  failure: CommandFailure;
+}
+
 export type Reproduction =
-  | { outcome: 'reproduced'; step: RunnableStep; onHead: StepRun; failure: CommandFailure }
-  | { outcome: 'flaky' | 'preexisting' }
-  | ({ outcome: 'not reproduced' } & Obstacle);
+  ReproducedStep | { outcome: 'flaky' | 'preexisting' } | ({ outcome: 'not reproduced' } & Obstacle);
 
 const TIMEOUT_MS = 10 * 60_000;
 const PASSES_HERE = "It passes in Sluice's sandbox.";

@@ -4,9 +4,7 @@
 
 import { type Static, Type } from '@sinclair/typebox';
 import { normalizeModelPath } from '../../agent/paths.ts';
-import { createFileRedactor } from '../../agent/redaction.ts';
 import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
-import { fileRoleOf, moduleNameOf } from '../../context/file-roles.ts';
 import {
   type Finding,
   type FindingProof,
@@ -22,12 +20,12 @@ import { nameOfFinding } from '../../text/location.ts';
 import { oneLine, sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import { changesLines, readChange } from '../../workspace/change.ts';
-import type { Files } from '../../workspace/files.ts';
 import { openDraft } from '../../workspace/tree-files.ts';
 import { readFindingExcerpts } from '../fix/fix-prompts.ts';
 import { EDIT_RULES_PROMPT, locateEdits, TEXT_EDITS_SCHEMA } from '../fix/model-fixes.ts';
 import { applyFixes, type SplicesByPath } from '../fix/splices.ts';
 import type { CommandContext, ModelContext, RepositoryAccess } from '../node-context.ts';
+import { isNewTestFile, PROOF_TEST_FIELDS, PROOF_TIMEOUT_MS, readExampleTest } from '../prove/proof-test.ts';
 import { assertRecoverable } from '../shared/errors.ts';
 import { askNodeModel, requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
@@ -38,8 +36,6 @@ type ProofContext = ModelContext & CommandContext;
 
 /** Each proof costs one model call and two test runs. */
 const MAX_PROOFS = 5;
-/** The limit for one test run, unless the pipeline's TestRunner sets one. The bug may be an endless loop. */
-const DEFAULT_TIMEOUT_MS = 600_000;
 
 interface ProofTests {
   suite: TestSuite;
@@ -87,7 +83,7 @@ export async function proveFindings(context: ProofContext, result: NodeResult): 
 async function runBaseline(context: ProofContext): Promise<ProofTests | FindingProof> {
   const found = await findPipelineSuite(context);
   if (!found) return unproven('no test command was found; set test_command on a TestRunner');
-  const suite = { ...found, timeoutMs: found.timeoutMs ?? DEFAULT_TIMEOUT_MS };
+  const suite = { ...found, timeoutMs: found.timeoutMs ?? PROOF_TIMEOUT_MS };
   const { run, detail } = await runTestSuite(context, suite, context.tree);
   return run && !anyFailed(run) ? { suite, baseline: run } : unproven(`a new test can show nothing while ${detail}`);
 }
@@ -106,8 +102,7 @@ async function prove(
 
   const test = makeUniqueTestPath(normalizeModelPath(proof.test_path), usedPaths);
 
-  const isNewTestFile = isTestPath(test) && !/(^|\/)conftest\.py$/.test(test) && !(await files.entries()).has(test);
-  if (!isNewTestFile) return unproven(`${test} is not a new test file`);
+  if (!(await isNewTestFile(files, test))) return unproven(`${test} is not a new test file`);
   const fixSplices = await locateEdits(files, proof.edits);
   if (fixSplices.length === 0) return unproven('the model gave no fix');
   if (fixSplices.some(([path]) => isTestPath(path))) return unproven('its fix changes tests');
@@ -176,10 +171,7 @@ The fix changes as little as mends the finding, and touches no test. ${EDIT_RULE
 ${UNTRUSTED_DATA_RULE}`;
 
 const PROOF_SCHEMA = Type.Object({
-  test_path: Type.String(),
-  test_name: Type.String({ minLength: 1, description: "The test's own name, as its runner prints it" }),
-  test_content: Type.String({ minLength: 1, maxLength: 20_000 }),
-  error: Type.Optional(Type.String({ description: 'If the bug throws: a part of the message, exactly' })),
+  ...PROOF_TEST_FIELDS,
   title: Type.String({ description: 'One short imperative line for the fix' }),
   edits: TEXT_EDITS_SCHEMA,
 });
@@ -210,18 +202,4 @@ async function askForProof(context: ModelContext, finding: Finding, command: str
   const answer = await askNodeModel(context, { task: 'prove', system, prompt, maxTokens: 8192 }, ANSWER_SCHEMA);
   context.cache.set(key, answer);
   return answer;
-}
-
-/**
- * Shows the model the repository's test style. It prefers a test of the same module to any test in the same language.
- */
-async function readExampleTest(files: Files, path: string): Promise<string | undefined> {
-  const extension = (name: string) => name.split('.').at(-1);
-  const isCandidate = (name: string) => fileRoleOf(name) === 'test' && extension(name) === extension(path);
-  const tests = (await files.list()).filter(isCandidate);
-  const example = tests.find((name) => moduleNameOf(name) === moduleNameOf(path)) ?? tests[0];
-  const content = example && (await files.read(example).catch(() => undefined))?.toString();
-  if (!example || !content) return undefined;
-  const redact = await createFileRedactor(example, content);
-  return wrapUntrusted(`the start of an existing test, ${example}`, truncateEnd(redact(content), 3000));
 }

@@ -12,6 +12,7 @@ import { isGitRequest, serveGit } from './git/smart-http.ts';
 import { createOidc } from './oidc.ts';
 import { createRegistration } from './registration.ts';
 import { serveApi } from './rest/dispatch.ts';
+import { createActions } from './state/actions.ts';
 import { createApp } from './state/app.ts';
 import { Repo } from './state/repo.ts';
 import { createTokens } from './state/tokens.ts';
@@ -68,6 +69,7 @@ export async function startGitHub(settings = {}) {
       await rm(github.folder, { recursive: true, force: true, maxRetries: 5 });
     },
   };
+  github.actions = createActions(github);
   github.app = createApp(github);
   github.oidc = createOidc(github);
   github.registration = createRegistration(github);
@@ -81,7 +83,7 @@ async function respond(github, incoming, response) {
     const { method, headers } = incoming;
     const url = new URL(github.url + incoming.url);
     const request = { method, headers, url, bytes: headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes };
-    const site = [github.oidc, github.registration].find(({ serves }) => serves(url));
+    const site = [github.actions, github.oidc, github.registration].find(({ serves }) => serves(url));
     const result = site ? await site.serve(request) : await (isGitRequest(url) ? serveGit : serveApi)(github, request);
     if (result.drop) response.destroy();
     else response.writeHead(result.status, result.headers).end(result.body);

@@ -14,6 +14,7 @@ import { reviewRoutes } from './reviews.ts';
 import { ok, requirePermission, route } from './route.ts';
 import { statusRoutes } from './statuses.ts';
 import { teamRoutes } from './teams.ts';
+import { workflowJobRoutes } from './workflow-jobs.ts';
 import { workflowRoutes } from './workflows.ts';
 
 const ROUTES = [
@@ -28,6 +29,7 @@ const ROUTES = [
   ...reviewRoutes,
   ...statusRoutes,
   ...teamRoutes,
+  ...workflowJobRoutes,
   ...workflowRoutes,
 ];
 

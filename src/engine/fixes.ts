@@ -1,10 +1,19 @@
 import type { Fix, TreeTestResult } from './result.ts';
-import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run } from './run.ts';
+import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run, type WaitingGate } from './run.ts';
 
 /** Returns the fixes that these nodes made, except those that one of the nodes dropped. */
 export function keptFixes(nodes: readonly NodeState[]): Fix[] {
   const dropped = new Set(nodes.flatMap((node) => node.result?.dropped ?? []).map((fix) => fix.id));
   return nodes.flatMap((node) => node.result?.fixes ?? []).filter((fix) => !dropped.has(fix.id));
+}
+
+/**
+ * Returns the fixes among which `approve --only` can choose at this gate. The first has the number 1. The list is empty if the
+ * patch is not for a branch that Sluice pushes to.
+ */
+export function listNumberedFixes(run: Run, { id, gate }: WaitingGate): Fix[] {
+  const isPushed = !run.subject.onDefaultBranch && listNodes(run).some(({ role }) => role === 'publish');
+  return gate.patch && isPushed ? keptFixes(ancestorsOf(run, id)) : [];
 }
 
 /** The fingerprints of the findings that a fix was made for, whether or not it is confirmed to fix them. */
@@ -42,5 +51,7 @@ export function testResultForTree(nodes: readonly NodeState[], tree: string): Tr
     forTree.filter((test) => test.outcome === outcome),
   );
   const detail = results.length > 0 ? 'it changed after the tests ran' : 'no TestRunner ran on it';
-  return worstFirst[0] ?? { tree, outcome: 'untested', detail };
+  const worst = worstFirst[0] ?? { tree, outcome: 'untested', detail };
+  if (worst.outcome !== 'passed' || !keptFixes(nodes).some(({ repair }) => repair?.unconfirmed)) return worst;
+  return { tree, outcome: 'untested', detail: `${worst.detail}, but Sluice could not run the job that failed` };
 }

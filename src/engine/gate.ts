@@ -17,6 +17,8 @@ export interface Gate {
   requiredApprovals: number;
   allowAuthor: boolean;
   expiresAfterMs?: number;
+  /** The maintainer who chose this patch with `approve --only`. Their approval counts as soon as the gate opens. */
+  approvedBy?: string;
 }
 
 /** A gate with the decisions that it has received. */
@@ -83,7 +85,7 @@ export function whyDecisionIsInvalid(gate: GateState, head: string, decision: Ga
 
 /** Returns the reason why this maintainer's approval does not count, or undefined if it does. */
 export function whyCannotApprove(
-  gate: GateState,
+  gate: Omit<GateState, 'openedAt'>,
   author: string,
   by: string,
   teams: TeamMembership[] = [],

@@ -135,6 +135,8 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
         reasons: outcome.gate.reasons,
       });
       journal.append({ type: 'gate_opened', node: node.id, gate: outcome.gate });
+      const { approvedBy: by, digest } = outcome.gate;
+      if (by) journal.append({ type: 'gate_approved', node: node.id, by, digest });
     } else {
       const { status: _status, ...stop } = outcome;
       journal.append({ type: 'budget_limit_reached', node: node.id, ...stop });

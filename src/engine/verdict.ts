@@ -5,6 +5,7 @@ import type { RunStatus } from './events.ts';
 import { hasUnrecoveredFailure } from './failure-rules.ts';
 import { mergeDuplicateFindings } from './findings/duplicates.ts';
 import { type Finding, severityAtLeast } from './findings/finding.ts';
+import { whyRequestFailed } from './requests.ts';
 import type { NodeResult, PushedCommit } from './result.ts';
 import { hasEnded, listNodes, type NodeState, type Run, reachedLimits } from './run.ts';
 import { isLocalSubject } from './subject.ts';
@@ -61,6 +62,7 @@ export function settledStatus(run: Run): Exclude<RunStatus, 'running'> {
   const nodes = listNodes(run);
   if (!nodes.every(hasEnded)) return run.pausedBy ? 'paused' : 'waiting';
   if (nodes.some((node) => node.gate?.rejection || node.gate?.expired)) return 'rejected';
+  if (run.plan.request) return whyRequestFailed(run) ? 'failed' : 'success';
   return finalVerdict(run).passed ? 'success' : 'failed';
 }
 

@@ -4,17 +4,21 @@ import { sum, unique } from '../collections.ts';
 import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
 import { findKeptFix, testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
-import type { DiscardedFinding, Omission } from '../engine/result.ts';
+import { listRequestedFixes, listWorkNodes } from '../engine/requests.ts';
+import type { DiscardedFinding, Omission, ReplyPart } from '../engine/result.ts';
 import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import { abbreviateList, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
 import { describeLimitRaises } from './budget-text.ts';
 import { failsWithoutFix } from './check-summary.ts';
+import { describeRequestPatch } from './request-text.ts';
 import type { RunView } from './view.ts';
 
 /** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
 export function reportedPatch(run: Run): Patch | undefined {
+  // A request that has changed nothing must not show the patch that it would have built on.
+  if (run.plan.request && listRequestedFixes(run).length === 0) return undefined;
   const nodes = listNodes(run);
   const patch =
     waitingGates(run)[0]?.gate.patch ??
@@ -23,6 +27,16 @@ export function reportedPatch(run: Run): Patch | undefined {
     nodes.findLast((node) => node.result?.patch)?.result?.patch ??
     nodes.findLast((node) => node.gate?.patch)?.gate?.patch;
   return patch?.files.length ? patch : undefined;
+}
+
+/** What a requested run's own nodes have to say. A failed node's summary is already in the headline. */
+export function listReplyParts(run: Run): ReplyPart[] {
+  const parts = listWorkNodes(run).flatMap(({ model, status, result }) => [
+    ...(model && status !== 'failed' && result?.summary ? [{ text: result.summary.replace(/\.?$/, '.') }] : []),
+    ...(result?.reply ?? []),
+  ]);
+  const origin = waitingGates(run).length > 0 ? describeRequestPatch(run) : undefined;
+  return origin ? [...parts, { text: origin }] : parts;
 }
 
 /** The patch's diff, without git's `diff --git` and `index` lines. */

@@ -5,6 +5,7 @@ import pLimit from 'p-limit';
 import type { Decision } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
+import { isLocalSubject } from '../engine/subject.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
 import type { StoredReplies, StoredRun, StoredState } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
@@ -58,10 +59,10 @@ export function applicableDecisions({ inbox, admitted }: StoredRun): Decision[] 
   return end === -1 ? inbox : inbox.slice(0, end);
 }
 
-/** A run's patches are needed as long as one of its nodes can run again. */
+/** A run's patches are needed as long as one of its nodes can run again. A local fix is kept for `sluice fix` to build on. */
 function neededPatches(run: Run, patches: StoredPatches): StoredPatches {
   const hasPushed = isFinalStatus(run.status) && !run.stop && findPushedCommit(run) !== undefined;
-  if (hasPushed || run.status === 'superseded') return {};
+  if ((hasPushed && !isLocalSubject(run.subject)) || run.status === 'superseded') return {};
   const trees = treesToStore(run);
   return Object.fromEntries(Object.entries(patches).filter(([tree]) => trees.has(tree)));
 }

@@ -44,9 +44,12 @@ export function hasPushedOnHead({ subject }: JobContext, { run }: RunView): bool
 
 /** The step for runs that this job has just executed. */
 export function afterExecuting(job: JobContext, views: RunView[]): Step {
-  // A push with the Actions token raises no event, so no other job would run the other pipelines on the new head.
+  // A push with the Actions token raises no event, so no other job would run the other pipelines on the new head, or
+  // move the patches that were waiting to it.
   const othersMustRun = views.some(
-    (view) => hasPushedOnHead(job, view) && job.config.triggered.some((name) => name !== view.run.plan.pipeline),
+    (view) =>
+      hasPushedOnHead(job, view) &&
+      (view.othersWait || job.config.triggered.some((name) => name !== view.run.plan.pipeline)),
   );
   const type = othersMustRun && job.subject.pull !== undefined ? 'headPushed' : 'done';
   return { replies: views.map(runReply), next: { type } };

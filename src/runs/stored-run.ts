@@ -6,9 +6,11 @@ import type { RunEvent, RunStartedEvent, RunStop } from '../engine/events.ts';
 import { createRunJournal, type RunJournal } from '../engine/journal.ts';
 import { replayEvents } from '../engine/reducer.ts';
 import { isFinalStatus, type Run } from '../engine/run.ts';
+import { findPushedCommit } from '../engine/verdict.ts';
 import { debug } from '../log.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { Lease, Ledger, RunSummary, StoredRun, StoredState, SubjectRecord } from '../store/record.ts';
+import { latestRuns } from '../store/record.ts';
 import { updateVersionRecord } from '../store/versions.ts';
 import { admitRun, amountToReserve, dropExpiredHourlyEntries, mayStillSpend, sharedLimits } from './budget-limits.ts';
 import { acquireLease, leaseState, renewLease } from './lease.ts';
@@ -36,6 +38,22 @@ export function needsWork({ lease, inbox, unpublished, summary }: StoredRun): bo
 /** The run as it will be once the decisions in its inbox have been applied. */
 export function withPendingDecisions({ events, inbox }: StoredRun): Run {
   return replayEvents([...events, ...inbox.map((decision) => ({ ...decision, at: Date.now() }))]);
+}
+
+/** A run that a command may act on. `run` includes the decisions that are still in its inbox. */
+export interface TargetRun {
+  stored: StoredRun;
+  run: Run;
+}
+
+/** The latest run of each pipeline and of each request, oldest first. */
+export function listTargetRuns(record: SubjectRecord): TargetRun[] {
+  return latestRuns(record).map((stored) => ({ stored, run: withPendingDecisions(stored) }));
+}
+
+/** The commit that the run leaves at the tip of the branch: its fix if it pushed one, and otherwise its head. */
+export function branchTipAfter(run: Run): string {
+  return findPushedCommit(run)?.commit ?? run.subject.head;
 }
 
 /** Adds a stop to the run's inbox, unless the run has ended or is already stopping. */
@@ -102,10 +120,12 @@ function addMissingTraits({ events: [start] }: StoredRun): void {
 export function saveProgress({ ledger }: StoredState, stored: StoredRun, { run, events }: RunJournal): void {
   const rejections = events.flatMap((event) => (event.type === 'gate_rejected' ? [event.kind] : []));
   const summary = { ...summarizeRun(run), ...(rejections.length > 0 && { rejections }) };
-  // A retried run must no longer count towards the outcome that it had before.
-  countOutcome(ledger, stored.summary, -1);
-  countOutcome(ledger, summary, 1);
-  updateVersionRecord(ledger, run, { before: stored.summary, now: summary });
+  if (!run.plan.request) {
+    // A retried run must no longer count towards the outcome that it had before.
+    countOutcome(ledger, stored.summary, -1);
+    countOutcome(ledger, summary, 1);
+    updateVersionRecord(ledger, run, { before: stored.summary, now: summary });
+  }
   stored.summary = summary;
   stored.events = [...events];
   const breach = events.findLast(

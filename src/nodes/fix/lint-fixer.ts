@@ -35,7 +35,9 @@ export const lintFixer = defineNode({
   keys: KEYS,
   async run(context) {
     const { config, tree } = context;
-    const changed = await listChangedTextFiles(context, config.ignore_paths);
+    const chosenPaths = context.run.plan.request?.selection?.paths;
+    const textFiles = await listChangedTextFiles(context, config.ignore_paths);
+    const changed = textFiles.filter(({ path }) => chosenPaths?.includes(path) ?? true);
     if (changed.length === 0) return skippedResult('No changed file to format');
     const found = await chooseFormatters(context, changed);
     if (found.length === 0) return skippedResult('No formatter is configured for the changed files');

@@ -2,7 +2,7 @@
 
 import { unique } from '../../collections.ts';
 import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
-import { type Gate, type GateState, isGateApproved } from '../../engine/gate.ts';
+import { type Gate, type GateState, isGateApproved, whyCannotApprove } from '../../engine/gate.ts';
 import type { Fix } from '../../engine/result.ts';
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
 import { getNode } from '../../engine/run.ts';
@@ -44,8 +44,11 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
 /** A repair always needs an approval, because passing checks do not show that it does what the author meant. */
 function describeRepair({ repair }: Fix): string[] {
   if (!repair) return [];
-  const { cause, expectations } = repair;
-  const repairs = `It repairs the checks that this change broke.${cause && ` The cause: ${cause}`}`;
+  const { cause, expectations, unconfirmed } = repair;
+  const purpose = unconfirmed
+    ? 'It is meant to repair a failed job, which Sluice could not reproduce.'
+    : 'It repairs the checks that this change broke.';
+  const repairs = `${purpose}${cause && ` The cause: ${cause}`}`;
   if (expectations.length === 0) return [repairs];
   return [
     repairs,
@@ -74,7 +77,18 @@ export async function requestApproval(context: NodeContext, rules: GateRules, re
   if (gate && isGateApproved(gate))
     return { status: 'success', summary: `Approved by ${gate.approvals.join(', ')}`, approved: digest };
   const patch = tree === workspace.headTree ? undefined : await workspace.patch(tree);
-  return { status: 'waiting', gate: { ...rules, digest, patch, reasons } };
+  const opened = { ...rules, digest, patch, reasons };
+  return { status: 'waiting', gate: { ...opened, approvedBy: findWhoChosePatch(context, opened) } };
+}
+
+/** `approve --only` approves the subset in advance, unless the subset is less tested than the patch that the person saw. */
+function findWhoChosePatch({ run, ancestors, tree }: NodeContext, gate: Gate): string | undefined {
+  const { by, plan, subject } = run;
+  const selection = plan.request?.selection;
+  if (!selection || !by) return undefined;
+  const isLessTested = selection.wasTested && testResultForTree(ancestors, tree).outcome !== 'passed';
+  const whyNot = whyCannotApprove({ ...gate, approvals: [] }, subject.author, by, selection.teams);
+  return isLessTested || whyNot ? undefined : by;
 }
 
 /** A patch or plan that was rejected as incorrect or incomplete goes back to the models that wrote it, if possible. */

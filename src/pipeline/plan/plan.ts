@@ -5,6 +5,7 @@ import type { ErrorKind } from '../../errors.ts';
 import type { Configuration, ParamValue, Tier } from '../config/configuration.ts';
 import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import type { OUTPUT_CHECK_SCHEMA } from '../schema/pipeline.ts';
+import type { PlanRequest } from './request.ts';
 
 export const MODEL_PROVIDERS = [
   'anthropic',
@@ -143,6 +144,8 @@ export interface Plan {
   notices: string[];
   /** Unset if insights are off for the run, either in the configuration or because the pull request is from a fork. */
   insights?: PlanInsights;
+  /** Set if a command requested the run. `pipeline` is then the name of the request. */
+  request?: PlanRequest;
 }
 
 /** Whether a node tests, secures or gates the change. A `Command` can do anything, so a node's id counts too. */

@@ -88,7 +88,7 @@ export function commentMarker(pipeline: string): string {
 export function headlineMarkdown(run: Run): string {
   const { conclusion = 'running', outcome, title, nextStep } = buildHeadline(run, 'below');
   const icon = outcome === 'unchecked' ? '🚧' : CONCLUSION_ICONS[conclusion];
-  return `${icon} **${escapeAndTruncate(title)}.** ${escapeAndTruncate(nextStep)}`;
+  return `${icon} **${escapeAndTruncate(title)}.** ${escapeAndTruncate(nextStep)}`.trimEnd();
 }
 
 export function footerMarkdown(pipeline: string, head: string, ...details: string[]): string {
@@ -156,7 +156,7 @@ function nodeTable(run: Run): string {
 }
 
 /** Shows attachments, such as a plan, and task checklists. An attachment that needed approval is collapsed once approved. */
-function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
+export function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
   const approved = nodes.some((node) => node.result?.approved);
   return nodes.flatMap(({ id, result, progress }) => {
     const checklist = progress && `**${inlineCode(id)}**\n\n${renderChecklist(progress.items)}`;
@@ -168,7 +168,7 @@ function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
 }
 
 /** Shows each patch once: in a new pull request, at a waiting gate, pushed, not pushed, or only suggested. */
-function fixSections(run: Run, afterPush = ''): string[] {
+export function fixSections(run: Run, afterPush = ''): string[] {
   const section = (patch: Patch, title: string, { before = '', after = '' } = {}): string =>
     `${patchSection(patch, title)}\n\n${escapeAndTruncate(before + describePatchTests(run, patch) + after, 1000)}`;
   const proposed = findProposedPullRequest(run);

@@ -19,6 +19,7 @@ import {
   joinMarkdownBlocks,
 } from '../../text/markdown.ts';
 import { sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
+import { describeFixChoice } from '../fix-choice.ts';
 import { approveCommandText, gateFlag } from '../headline.ts';
 import { describePatchSize, describePatchTests, describeTruncatedDiff, displayedDiff } from '../run-details.ts';
 
@@ -53,8 +54,22 @@ export function gateSection(run: Run, node: WaitingGate): string {
     escapeAndTruncate(sentences.filter(Boolean).join(' '), 2000),
     'To approve, add the label `sluice:approve` or comment:',
     codeBlock(approveCommandText(run, node)),
-    `To decline, comment \`/sluice reject${gateFlag(run, node)} REASON\`.`,
+    `To decline, comment \`/sluice reject${run.plan.request ? ` ${gate.digest}` : gateFlag(run, node)} REASON\`.`,
+    ...fixChoiceBlocks(run, node),
   ].join('\n\n');
+}
+
+const MAX_NUMBERED_FIXES = 50;
+
+function fixChoiceBlocks(run: Run, node: WaitingGate): string[] {
+  const choice = describeFixChoice(run, node);
+  if (!choice) return [];
+  const { fixes, command } = choice;
+  const items = fixes.slice(0, MAX_NUMBERED_FIXES).map((fix, index) => `${index + 1}. ${escapeAndTruncate(fix, 200)}`);
+  const list = [items.join('\n'), fixes.length > items.length && `… and ${fixes.length - items.length} more`];
+  const heading = `To take only some of these ${fixes.length} fixes, give their numbers, as in ${inlineCode(command)}.`;
+  const body = joinMarkdownBlocks(list);
+  return [heading, fixes.length > 10 ? detailsBlock('The fixes', body) : body];
 }
 
 export function droppedFixesSection(nodes: NodeState[]): string | undefined {

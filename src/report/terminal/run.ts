@@ -2,18 +2,27 @@
 
 import { getOrCreate } from '../../collections.ts';
 import type { FailureCause } from '../../engine/assessment.ts';
-import { listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
+import {
+  listNodes,
+  type NodeState,
+  type NodeStatus,
+  type Run,
+  type WaitingGate,
+  waitingGates,
+} from '../../engine/run.ts';
 import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
 import { abbreviateList, formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
 import { oneLine } from '../../text/plain.ts';
 import { describeReachedLimits } from '../budget-text.ts';
 import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
+import { describeFixChoice } from '../fix-choice.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
   describePatchSize,
   describePatchTests,
   leftOutItems,
+  listReplyParts,
   reportedPatch,
   runNotes,
   runWarnings,
@@ -37,13 +46,18 @@ export function runReportText(view: RunView, paint: Paint, customNextStep?: stri
   const sections: TextSection[] = [
     ...nodes.filter(shouldShowOutput).map(outputSection),
     ...attachmentTexts(nodes),
-    ...findingSections(run, paint),
+    [
+      'Result',
+      listReplyParts(run).flatMap(({ text, code }) => [oneLine(text), ...(code ? toLines(code).map(indent) : [])]),
+    ],
+    ...(run.plan.request ? [] : findingSections(run, paint)),
     ...patchSections(run, paint),
+    ...waitingGates(run).map((node) => fixChoiceSection(run, node)),
     ['Dropped from the fix', droppedLines],
     ['Left out', leftOutItems(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`))],
     ['Notes', runNotes(run).map(oneLine)],
     ['Warnings', runWarnings(view).map(oneLine)],
-    ...causeSections(finalVerdict(run)),
+    ...(run.plan.request ? [] : causeSections(finalVerdict(run))),
     ['Waiting', waitingLines(run)],
   ];
   const blocks = sections
@@ -53,7 +67,9 @@ export function runReportText(view: RunView, paint: Paint, customNextStep?: stri
   const { outcome, title, nextStep } = buildHeadline(run, 'above');
   const headline = paint(outcome ? OUTCOME_COLOURS[outcome] : 'yellow', `${oneLine(title)}.`);
   const timeAndCost = paint('dim', `(${formatDuration(run.durationMs)}, ${formatUsd(run.costUsd)})`);
-  return [...blocks, `${headline} ${oneLine(customNextStep ?? nextStep)} ${timeAndCost}`].join('\n\n');
+  return [...blocks, [headline, oneLine(customNextStep ?? nextStep), timeAndCost].filter(Boolean).join(' ')].join(
+    '\n\n',
+  );
 }
 
 /** Shows all of a document, and the end of any other log. */
@@ -84,6 +100,12 @@ function patchSections(run: Run, paint: Paint): TextSection[] {
   if (!patch) return suggestions;
   const lines = [...diffText(patch, paint).split('\n'), '', oneLine(describePatchTests(run, patch))];
   return [[`Fix: ${describePatchSize(patch)}`, lines], ...suggestions];
+}
+
+export function fixChoiceSection(run: Run, node: WaitingGate): TextSection {
+  const choice = describeFixChoice(run, node);
+  const numbered = choice?.fixes.map((fix, index) => oneLine(`${index + 1}. ${fix}`)) ?? [];
+  return ['Fixes in this patch', choice ? [...numbered, `To take only some of them: ${choice.command}`] : []];
 }
 
 function causeSections({ assessments }: Verdict): TextSection[] {

@@ -12,7 +12,8 @@ import { formatUsd } from '../../text/format.ts';
 import { reachedStartLimits, recordRaise, sharedLimits } from '../budget-limits.ts';
 import type { CommandRefusal, Requester } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
-import { runsWaitingForBudget, type TargetRun } from './gate.ts';
+import type { TargetRun } from '../stored-run.ts';
+import { runsWaitingForBudget } from './gate.ts';
 
 type Raise = Omit<LimitRaise, 'by'>;
 

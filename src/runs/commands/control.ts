@@ -6,15 +6,15 @@ import { isFinalStatus, listNodes, type Run, reachedLimits } from '../../engine/
 import { isCurrentHead, isLocalSubject } from '../../engine/subject.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { debug } from '../../log.ts';
-import { latestRuns, markHandled, type StoredState } from '../../store/record.ts';
+import { markHandled, type StoredState } from '../../store/record.ts';
 import { didYouMean } from '../../text/closest-name.ts';
 import type { CommandRefusal, ControlIntent, IntentOf } from '../intent.ts';
 import { COMMENT_TIME_SLACK_MS } from '../intent.ts';
 import { isLeased } from '../lease.ts';
 import type { JobContext } from '../ports.ts';
-import { withPendingDecisions } from '../stored-run.ts';
+import { branchTipAfter, listTargetRuns, type TargetRun } from '../stored-run.ts';
 import { approveBudget } from './budget.ts';
-import { branchTipAfter, decideGate, type TargetRun } from './gate.ts';
+import { decideGate } from './gate.ts';
 import { forgetStops, rememberStop, stopDecision } from './stop-requests.ts';
 
 /** Returns a refusal if the command does nothing. A redelivered command is ignored. */
@@ -46,7 +46,7 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
   const whenNoRun = (fateIfQueued: string, otherwise: string): string =>
     affectsQueuedRuns ? `No run is in progress. If one is queued, it will ${fateIfQueued}.` : otherwise;
 
-  const all = latestRuns(state.record).map((stored) => ({ stored, run: withPendingDecisions(stored) }));
+  const all = listTargetRuns(state.record);
   const targets = all.filter(({ run }) => pipeline === undefined || run.plan.pipeline === pipeline);
   if (pipeline !== undefined && targets.length === 0 && !(affectsQueuedRuns && job.config.pipelines.has(pipeline))) {
     const names = all.map(({ run }) => run.plan.pipeline);
@@ -54,7 +54,7 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
   }
   if (person.run !== undefined && !targets.some(({ run }) => run.id === person.run))
     return { reason: 'That button is invalid: it belongs to an earlier run. Use the checks of the newest commit.' };
-  if (intent.type === 'approve' || intent.type === 'reject') return decideGate(targets, intent);
+  if (intent.type === 'approve' || intent.type === 'reject') return decideGate(job, state.record, targets, intent);
 
   // A command that is delivered late does not apply to a run that was requested after the command was written.
   const visible = targets.filter(
@@ -79,7 +79,12 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
       return resume(job, visible, by, refusal);
     }
     case 'retry':
-      return retry(job, visible, intent);
+      // A request that failed is repeated with its own command, so that a retry of the checks does not pay for it again.
+      return retry(
+        job,
+        visible.filter(({ run }) => !run.plan.request),
+        intent,
+      );
   }
 }
 

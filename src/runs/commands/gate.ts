@@ -1,23 +1,20 @@
 // Finds the gate that an `approve` or `reject` is for, and decides whether the command counts.
 
+import { listNumberedFixes } from '../../engine/fixes.ts';
 import { matchesDigest, whyCannotApprove, whyDecisionIsInvalid } from '../../engine/gate.ts';
 import { replayEvents } from '../../engine/reducer.ts';
+import { buildsOn } from '../../engine/requests.ts';
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
-import type { StoredRun } from '../../store/record.ts';
+import type { SubjectRecord } from '../../store/record.ts';
 import { shortCommit } from '../../text/format.ts';
 import { COMMENT_TIME_SLACK_MS, type CommandRefusal, type IntentOf, type Requester } from '../intent.ts';
+import type { JobContext } from '../ports.ts';
+import { approveSelection } from '../requests/select-fixes.ts';
+import { branchTipAfter, type TargetRun } from '../stored-run.ts';
 
-/** A run that a command may act on. `run` includes the decisions that are still in its inbox. */
-export interface TargetRun {
-  stored: StoredRun;
-  run: Run;
-}
-
-/** The commit that the run leaves at the tip of the branch: its fix if it pushed one, and otherwise its head. */
-export function branchTipAfter(run: Run): string {
-  return findPushedCommit(run)?.commit ?? run.subject.head;
-}
+type WaitingTarget = TargetRun & { node: WaitingGate };
+type GateIntent = IntentOf<'approve' | 'reject'>;
 
 /** The runs that wait at a budget limit, and already did when the person wrote their command. */
 export function runsWaitingForBudget(targets: TargetRun[], { at, head }: Requester): TargetRun[] {
@@ -28,10 +25,17 @@ export function runsWaitingForBudget(targets: TargetRun[], { at, head }: Request
   });
 }
 
-export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'reject'>): CommandRefusal | undefined {
+export function decideGate(
+  job: JobContext,
+  record: SubjectRecord,
+  targets: TargetRun[],
+  intent: GateIntent,
+): CommandRefusal | undefined {
   const { person, digest = person.digest, node: nodeId } = intent;
   const waiting = targets.flatMap((target) =>
-    target.run.stop ? [] : waitingGates(target.run).map((node) => ({ ...target, node })),
+    target.run.stop || isCommittedByOther(target.run, targets)
+      ? []
+      : waitingGates(target.run).map((node) => ({ ...target, node })),
   );
   const isForBudget = intent.type === 'reject' && waiting.length === 0 && !intent.digest && !nodeId;
   const declined = isForBudget ? runsWaitingForBudget(targets, person) : [];
@@ -39,19 +43,8 @@ export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'r
   for (const { stored } of declined) stored.inbox.push({ type: 'run_stopped', status: 'cancelled', reason });
   if (declined.length > 0) return undefined;
 
-  const commandFor = ({ run, node }: { run: Run; node: WaitingGate }): string =>
-    `${intent.type} --gate ${run.plan.pipeline}/${node.id}`;
-  const candidates = waiting.filter(({ node }) => nodeId === undefined || node.id === nodeId);
-  const withDigest = candidates.filter(({ node }) => digest !== undefined && matchesDigest(node.gate, digest));
-  const [chosen, another] = withDigest.length > 0 ? withDigest : candidates;
-  if (!chosen && waiting.length > 0)
-    return { reason: `No gate called ${nodeId} is waiting. Choose one that is:`, choices: waiting.map(commandFor) };
-  if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGateWaits(targets)}.` };
-  if (another) return { reason: 'Several gates are waiting. Say which one:', choices: candidates.map(commandFor) };
-  if (!digest && !nodeId && targets.flatMap((target) => gatesWaitingAt(target, person.at)).length > 1) {
-    const reason = 'Several gates were waiting when this was written. Say which one:';
-    return { reason, choices: [commandFor(chosen)] };
-  }
+  const chosen = chooseGate(targets, waiting, intent);
+  if ('reason' in chosen) return chosen;
 
   const { stored, run, node } = chosen;
   const noun = intent.type === 'approve' ? 'approval' : 'rejection';
@@ -63,10 +56,71 @@ export function decideGate(targets: TargetRun[], intent: IntentOf<'approve' | 'r
     stored.inbox.push({ type: 'gate_rejected', ...decision, kind: intent.kind, reason: intent.reason });
     return undefined;
   }
-  const whyNotAllowed = whyCannotApprove(node.gate, run.subject.author, person.by, person.teams);
+  const subset = findSubset(chosen, intent);
+  // Earlier approvals of the whole patch do not count for a subset.
+  const gate = subset ? { ...node.gate, approvals: [] } : node.gate;
+  const whyNotAllowed = whyCannotApprove(gate, run.subject.author, person.by, person.teams);
   if (whyNotAllowed) return { reason: `This approval does not count: ${whyNotAllowed}.` };
+  if (subset) return approveSelection(job, record, chosen, { numbers: subset, person });
   stored.inbox.push({ type: 'gate_approved', ...decision });
   return undefined;
+}
+
+/** Returns the numbers of `--only`, unless they name every fix. */
+function findSubset({ run, node }: WaitingTarget, { only }: IntentOf<'approve'>): number[] | undefined {
+  const count = listNumberedFixes(run, node).length;
+  return only?.length === count && only.at(-1) === count ? undefined : only;
+}
+
+/** A local commit does not move the head, so a gate can still be open after a later patch has committed its fixes. */
+function isCommittedByOther(run: Run, targets: TargetRun[]): boolean {
+  return targets.some(
+    ({ run: other }) => other.subject.head === run.subject.head && findPushedCommit(other) && buildsOn(other, run),
+  );
+}
+
+function chooseGate(
+  targets: TargetRun[],
+  waiting: WaitingTarget[],
+  intent: GateIntent,
+): WaitingTarget | CommandRefusal {
+  const { person, digest = person.digest, node: nodeId } = intent;
+  const only = intent.type === 'approve' ? intent.only : undefined;
+  const commandFor = ({ run, node }: WaitingTarget): string => {
+    const selector = run.plan.request ? node.gate.digest : `--gate ${run.plan.pipeline}/${node.id}`;
+    return `${intent.type} ${selector}${only ? ` --only ${only.join(',')}` : ''}`;
+  };
+  // The numbers refer to the whole patch, and not to a subset of it that someone else has chosen.
+  const isMeant = ({ run }: TargetRun): boolean => !only || !run.plan.request?.selection;
+  const named = waiting.filter(({ node }) => nodeId === undefined || node.id === nodeId);
+  const withDigest = named.filter(({ node }) => digest !== undefined && matchesDigest(node.gate, digest));
+  const candidates = withDigest.length > 0 ? withDigest : named.filter(isMeant);
+  const [chosen, another] = preferRequested(candidates, person, withDigest.length > 0);
+  if (!chosen && waiting.length > 0)
+    return { reason: `No gate called ${nodeId} is waiting. Choose one that is:`, choices: waiting.map(commandFor) };
+  if (!chosen) return { reason: `There is nothing to ${intent.type}: ${whyNoGateWaits(targets)}.` };
+  if (another) return { reason: 'Several gates are waiting. Say which one:', choices: named.map(commandFor) };
+  if (digest || nodeId) return chosen;
+
+  const visible = targets
+    .filter((target) => isMeant(target) && !isCommittedByOther(target.run, targets))
+    .flatMap((target) => gatesWaitingAt(target, person.at).map((node) => ({ ...target, node })));
+  const [meant, alsoMeant] = preferRequested(visible, person, false);
+  if (!alsoMeant && (visible.length < 2 || meant?.run === chosen.run)) return chosen;
+  return { reason: 'Several gates were waiting when this was written. Say which one:', choices: [commandFor(chosen)] };
+}
+
+/**
+ * Narrows several gates down to that of a requested run, if that is clearly the one that the person means: it was requested in
+ * the thread in which they wrote, or it is the newest and its patch includes the others.
+ */
+function preferRequested(gates: WaitingTarget[], { thread }: Requester, haveSamePatch: boolean): WaitingTarget[] {
+  const inThread = gates.filter(({ run }) => thread !== undefined && run.plan.request?.thread === thread);
+  const candidates = inThread.length > 0 ? inThread : gates;
+  const newest = candidates.findLast(({ run }) => run.plan.request);
+  if (!newest) return candidates;
+  const includesOthers = candidates.every((other) => other === newest || buildsOn(newest.run, other.run));
+  return haveSamePatch || includesOthers ? [newest] : candidates;
 }
 
 /** The gates that a person could see when they wrote their command. */

@@ -4,7 +4,7 @@
 import type { Decision } from '../../engine/events.ts';
 import type { RunSummary, SubjectRecord } from '../../store/record.ts';
 import type { Store } from '../../store/store.ts';
-import { COMMENT_TIME_SLACK_MS, type ControlIntent, type StartIntent } from '../intent.ts';
+import { COMMENT_TIME_SLACK_MS, type ControlIntent, type Intent } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
 
 const MAX_REMEMBERED_STOPS = 5;
@@ -14,7 +14,7 @@ export function stopDecision(by: string): Decision {
 }
 
 /** When an intent was given. That can be long before its job started, if the job had to wait for a runner. */
-export function requestTime({ receivedAt }: JobContext, intent: StartIntent | ControlIntent): number {
+export function requestTime({ receivedAt }: JobContext, intent: Exclude<Intent, { type: 'close' }>): number {
   const givenAt = intent.type === 'start' ? intent.at : intent.person.at;
   return givenAt ? Math.min(receivedAt, givenAt + COMMENT_TIME_SLACK_MS) : receivedAt;
 }

@@ -2,13 +2,17 @@
 
 import { groupBy, sum } from '../../collections.ts';
 import { hasUnrecoveredFailure } from '../../engine/failure-rules.ts';
+import { whyNothingToOffer } from '../../engine/requests.ts';
 import type { NodeState, NodeStatus, Run } from '../../engine/run.ts';
 import { collectFindings } from '../../engine/verdict.ts';
 import type { NodeContext } from '../../nodes/node-context.ts';
 import { evaluateCondition } from '../../pipeline/conditions/evaluate.ts';
 import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 
-/** Returns the reason for skipping the node if its condition, or the condition of an enclosing stage, is false. */
+/**
+ * Returns the reason for skipping the node if its condition, or the condition of an enclosing stage, is false. In a requested
+ * run, the nodes that test and offer the patch have the condition that there is one.
+ */
 export async function findUnmetCondition(context: NodeContext): Promise<string | undefined> {
   const { stages = [] } = context.node;
   for (const [depth, { condition }] of [...stages, context.node].entries()) {
@@ -16,7 +20,7 @@ export async function findUnmetCondition(context: NodeContext): Promise<string |
     const owner = depth < stages.length ? "Its stage's" : 'Its';
     return condition.skipMessage ?? `${owner} condition is false: ${condition.expression}`;
   }
-  return undefined;
+  return whyNothingToOffer(context.run, context.node);
 }
 
 /**

@@ -13,6 +13,7 @@ import { debug, debugError } from '../../log.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import type { NodeType } from '../../nodes/define-node.ts';
 import type { EditResult, FullNodeContext } from '../../nodes/node-context.ts';
+import { REQUEST_NODES } from '../../nodes/request/catalogue.ts';
 import { assessError } from '../../nodes/shared/errors.ts';
 import { isSetupOrBuildFailure } from '../../nodes/shared/setup-and-build.ts';
 import { sanitizeText } from '../../text/plain.ts';
@@ -41,7 +42,7 @@ export function createNodeExecutor(
 ): NodeExecutor {
   async function runNode(runtime: NodeRuntime, attempt: Omit<NodeAttempt, 'type'>): Promise<NodeOutcome> {
     const { node } = attempt;
-    const type = CATALOGUE.find(({ name }) => name === node.type);
+    const type = [...CATALOGUE, ...REQUEST_NODES].find(({ name }) => name === node.type);
     if (!type)
       throw new SluiceError('configuration', `This version of Sluice has no node type ${node.type}. Upgrade it.`);
     const context = await createNodeContext(runtime, { ...attempt, type });

@@ -4,6 +4,7 @@ import { gitText } from '../git/program.ts';
 import { serializeReview, serializeReviewComment } from '../serializers/pulls.ts';
 import { timestamp } from '../state/time.ts';
 import { checkBody, checkLength, integer, list, object, oneOf, text } from './body-schema.ts';
+import { findIssue } from './issues.ts';
 import { findPull } from './pulls.ts';
 import { created, ok, page, route } from './route.ts';
 
@@ -39,6 +40,14 @@ export const reviewRoutes = [
     const first = orNotFound(pull.reviewComments.find(({ id }) => id === Number(call.params.id)));
     if (first.in_reply_to_id) throw unprocessable('Replies to replies are not supported');
     return created(serializeReviewComment(pull, pull.reply(call.token.actor, first, body)));
+  }),
+
+  route('PATCH ~/pulls/comments/#id', 'pull_requests', (call) => {
+    const { body } = checkBody(object({ body: text() }, ['body']), call.body);
+    const hasId = ({ id }) => id === Number(call.params.id);
+    const pull = findIssue(call, ({ reviewComments }) => reviewComments?.some(hasId));
+    const comment = Object.assign(pull.reviewComments.find(hasId), { body, updated_at: timestamp() });
+    return ok(serializeReviewComment(pull, comment));
   }),
 ];
 

@@ -38,16 +38,16 @@ export function requestSummary(run: Run): RequestSummary {
 
 /** Returns undefined where the advice for a pipeline's run applies. `prefix` is `sluice` or `/sluice`. */
 export function requestNextStep(run: Run, prefix: string): string | undefined {
-  const { command, selection, buildsOn = [] } = run.plan.request ?? {};
-  if (run.stop?.status === 'superseded')
-    return run.stop.replaced
-      ? ''
-      : `The request was not completed. Use \`${prefix} ${command}\` again for the new commit.`;
+  const { command, selection, movedFrom, buildsOn = [] } = run.plan.request ?? {};
+  const askAgain = `Use \`${prefix} ${command}\` again for the new commit.`;
+  if (run.stop?.status === 'superseded') return run.stop.replaced || selection ? '' : askAgain;
+  if (run.status === 'failed' && movedFrom) return askAgain;
   if (run.status === 'failed' && selection)
     return `The whole fix is still waiting. Choose other fixes, or use \`${prefix} approve ${selection.digest}\` to take all of them.`;
-  const hasPatch = listRequestedFixes(run).length > 0;
-  if (run.status !== 'failed' && (run.status !== 'success' || hasPatch)) return undefined;
-  return buildsOn.length > 0 ? 'The earlier fix is still waiting.' : '';
+  const endedWithoutOffer =
+    run.status === 'failed' || (run.status === 'success' && listRequestedFixes(run).length === 0);
+  if (!endedWithoutOffer) return undefined;
+  return buildsOn.length > 0 && !movedFrom ? 'The earlier fix is still on offer.' : '';
 }
 
 /** Says what the patch contains apart from the requested change. */

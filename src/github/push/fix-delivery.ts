@@ -83,7 +83,7 @@ function reasonNotToPush(subject: RunSubject, defaultBranch: string): string | u
 
 /** The name depends only on the pipeline and the subject, so that a later run updates the same pull request. */
 function proposalBranch({ subject, plan }: Run): string {
-  const branch = `sluice/changes/${plan.pipeline}`;
+  const branch = `sluice/changes/${plan.pipeline.replaceAll(' ', '-')}`;
   if (subject.pull !== undefined) return `${branch}-pull-${subject.pull}`;
   return subject.issue ? `${branch}-issue-${subject.issue}` : branch;
 }

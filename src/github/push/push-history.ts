@@ -1,7 +1,9 @@
 // Remembers the fixes that Sluice has pushed to a pull request, so that it never fights a person or a bot over the branch.
 
 import { isGateApproved } from '../../engine/gate.ts';
+import { replayEvents } from '../../engine/reducer.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
+import { findPushedCommit } from '../../engine/verdict.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import type { FixPush } from '../../store/record.ts';
 import type { Store } from '../../store/store.ts';
@@ -49,8 +51,15 @@ export function openPushHistory(store: Store, run: Run, { repository, head, merg
     return undefined;
   }
 
+  /** The run on such a commit makes the other fixes again, and must not push what the maintainer left out. */
+  async function isHeadASelection(): Promise<boolean> {
+    const runs = (await store.readCached()).record.runs.map(({ events }) => replayEvents(events));
+    return runs.some((other) => other.plan.request?.selection && findPushedCommit(other)?.commit === head);
+  }
+
   return {
     async findReasonsToAsk() {
+      if (await isHeadASelection()) return ['A maintainer chose only some of the previous fixes.'];
       const pushes = await readEarlierPushes();
       if (pushes.length === 0) return [];
       const commits = await listCommits();

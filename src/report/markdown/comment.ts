@@ -183,7 +183,7 @@ export function fixSections(run: Run, afterPush = ''): string[] {
   if (patch && run.status !== 'running' && !shownElsewhere) {
     const pushed = findPushedCommit(run);
     if (pushed) sections.push(section(patch, `Pushed as ${shortCommit(pushed.commit)}`, { after: ` ${afterPush}` }));
-    else sections.push(section(patch, 'Not pushed'));
+    else sections.push(section(patch, run.plan.request && run.stop?.replaced ? 'The patch' : 'Not pushed'));
   }
   for (const { patch, reason } of offers) {
     sections.push(section(patch, 'Suggested', { before: `Sluice does not push this: ${reason}. ` }));

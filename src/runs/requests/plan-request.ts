@@ -137,7 +137,7 @@ function listPatchNodes(rules: Plan): { formatters: PlanNode[]; others: PlanNode
       ...copy(({ type }) => type === 'TestRunner', { id: 'test', type: 'TestRunner' }),
       ...copy(isPatchCheck),
       ...copy(isGate, { id: 'approval', type: 'ApprovalGate' }, gateConfig),
-      ...copy((node) => node === publisher, { id: 'update', type: 'PRCreator' }),
+      ...copy((node) => node === publisher, { id: 'update', type: 'PRCreator' }, { include_summary: false }),
     ],
   };
 }

@@ -15,6 +15,7 @@ import {
 } from '../engine/verdict.ts';
 import { shortCommit } from '../text/format.ts';
 import { reviewProgress } from './budget-text.ts';
+import { requestSummary } from './request-text.ts';
 import { verdictTitle } from './verdict-text.ts';
 
 /** The conclusions of a GitHub check run that Sluice uses. */
@@ -45,15 +46,18 @@ const INSTALL_SCRIPTS_TITLE = 'Waiting for a maintainer to allow install scripts
 /** The summary for the commit that the run checked. */
 export function headCheckSummary(run: Run): RunCheckSummary {
   if (run.status === 'running') return { title: RUNNING_TITLE };
-  if (wasClosedWhileFixWaited(run)) return { ...summarizeVerdict(run, headVerdict(run)), isClosed: true };
+  if (wasClosedWhileFixWaited(run) && !run.plan.request)
+    return { ...summarizeVerdict(run, headVerdict(run)), isClosed: true };
   if (run.stop) {
     const { status, reason } = run.stop;
     return { conclusion: 'cancelled', title: status === 'superseded' ? `Superseded. ${reason}` : reason };
   }
   if (run.status === 'paused') return { conclusion: 'action_required', title: `Paused by ${run.pausedBy}` };
+  if (run.plan.request && reachedLimits(run).length === 0) return requestSummary(run);
   if (reachedLimits(run).length > 0) {
     const verdict = headVerdict(run);
-    if (verdict.outcome === 'failed') return summarizeVerdict(run, verdict, BUDGET_TITLE.toLowerCase());
+    if (verdict.outcome === 'failed' && !run.plan.request)
+      return summarizeVerdict(run, verdict, BUDGET_TITLE.toLowerCase());
     return { conclusion: 'action_required', title: BUDGET_TITLE };
   }
   if (run.status === 'waiting' && isVerdictPending(run))
@@ -67,7 +71,8 @@ export function headCheckSummary(run: Run): RunCheckSummary {
 export function finalCheckSummary(run: Run): RunCheckSummary {
   const pushed = findPushedCommit(run);
   // More nodes can run after the push, so a pushed fix does not always have a verdict yet.
-  if (!pushed || run.status === 'running' || run.stop || isVerdictPending(run)) return headCheckSummary(run);
+  if (!pushed || run.plan.request || run.status === 'running' || run.stop || isVerdictPending(run))
+    return headCheckSummary(run);
   return summarizeVerdict(run, finalVerdict(run), `the fix for ${shortCommit(run.subject.head)}`, pushed.fixed);
 }
 

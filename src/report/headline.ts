@@ -9,6 +9,7 @@ import { abbreviateList, pluralize, shortCommit } from '../text/format.ts';
 import { budgetStopTitle, describeBudgetRequest } from './budget-text.ts';
 import type { RunCheckSummary } from './check-summary.ts';
 import { type CheckSummary, finalCheckSummary, isDeclinedOffer, isOfferingFix } from './check-summary.ts';
+import { requestNextStep } from './request-text.ts';
 import { reportedPatch } from './run-details.ts';
 import { missingTestsNote } from './verdict-text.ts';
 
@@ -25,6 +26,8 @@ export function buildHeadline(run: Run, details: DetailsPosition): Headline {
   const { conclusion, title, decided } = finalCheckSummary(run);
   const budgetTitle = run.status === 'waiting' ? budgetStopTitle(run) : undefined;
   if (budgetTitle) return budgetHeadline(run, budgetTitle, { conclusion, title, decided });
+  const requestStep = run.plan.request && requestNextStep(run, commandText(run, '').trim());
+  if (requestStep !== undefined) return { conclusion, title, nextStep: requestStep };
   const note = decided && missingTestsNote(decided.verdict);
   const outcome = decided?.verdict.outcome;
   const step = stepForUnfinishedRun(run, details) ?? stepForFinishedRun(run, details, outcome);
@@ -39,7 +42,7 @@ function budgetHeadline(run: Run, title: string, { conclusion, decided }: RunChe
   const cooldown = `Approve to skip the cooldown, or use \`${commandText(run, 'resume')}\` if it has already ended.`;
   const request = `${describeBudgetRequest(run, approve)}${inCooldown ? ` ${cooldown}` : ''}`;
   if (decided) return { conclusion, outcome: 'failed', title: decided.title, nextStep: `${title}. ${request}` };
-  const problems = collectFindings(listNodes(run)).length;
+  const problems = run.plan.request ? 0 : collectFindings(listNodes(run)).length;
   const soFar = problems > 0 ? `${pluralize(problems, 'problem')} so far. ` : '';
   return { conclusion, title, nextStep: soFar + request };
 }

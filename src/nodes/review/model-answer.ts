@@ -2,6 +2,7 @@
 // never dropped because of its form.
 
 import { type Static, Type } from '@sinclair/typebox';
+import { tryOr } from '../../collections.ts';
 import type { FindingPlace } from '../../engine/findings/finding.ts';
 import { SEVERITIES, type Severity } from '../../pipeline/config/configuration.ts';
 import { stringEnum } from '../shared/config-keys.ts';
@@ -47,7 +48,11 @@ export interface ReviewedFinding {
   judgement?: Judgement;
 }
 
-const FINDING_LISTS = ['findings', 'issues', 'problems', 'bugs', 'vulnerabilities', 'comments', 'results'];
+const FINDING_LISTS = ['findings', 'issues', 'problems', 'bugs', 'vulnerabilities'];
+/** Beside a list of findings, these lists usually hold praise or statistics. */
+const GENERAL_LISTS = ['comments', 'results'];
+const PATH_KEYS = ['path', 'file', 'filepath', 'filename', 'location'];
+const SEVERITY_KEYS = ['severity', 'priority', 'level'];
 const JUDGEMENT_LISTS = ['judgements', 'judgments', 'verdicts', 'verifications', 'results'];
 const MESSAGE_KEYS = [
   'message',
@@ -63,7 +68,7 @@ const MESSAGE_KEYS = [
 const HOLDS_KEYS = ['holds', 'verdict', 'valid', 'confirmed', 'status'];
 
 const SEVERITY_WORDS: [Severity, RegExp][] = [
-  ['low', /low|minor|info|nit|note|trivial|suggest|non.?(?:critical|block)|^p[3-9]/],
+  ['low', /low|minor|info|nit|note|trivial|suggest|no[nt].?(?:critical|block)|^p[3-9]/],
   ['medium', /medium|moderate|warn|^p2/],
   ['critical', /critical|block|fatal|^p0/],
   ['high', /high|major|error|severe|serious|important|^p1/],
@@ -76,8 +81,32 @@ const CATEGORY_WORDS: [ModelFinding['category'], RegExp][] = [
 
 /** Returns undefined if the value has no list of findings, so that it is not mistaken for a clean review. */
 export function normalizeFindingsAnswer(value: unknown): Answer | undefined {
-  const items = findList(value, FINDING_LISTS, ['path', 'file', 'line', 'quote']);
-  return items && { findings: items.flatMap((item) => toFinding(item) ?? []), judgements: [] };
+  const listed =
+    findList(value, FINDING_LISTS, ['path', 'file', 'line', 'quote']) ?? findList(value, GENERAL_LISTS, []);
+  const others = findingsInOtherLists(value).filter((item) => !listed?.includes(item));
+  if (!listed && others.length === 0) return undefined;
+  const items = [...(listed ?? []), ...others].flatMap(ungroup);
+  return { findings: items.flatMap((item) => toFinding(item) ?? []), judgements: [] };
+}
+
+/** Reads lists such as `security_findings`. An item there counts only if it has a path and a severity. */
+function findingsInOtherLists(value: unknown): unknown[] {
+  const isList = (key: string): boolean => [...FINDING_LISTS, ...GENERAL_LISTS].some((name) => key.endsWith(name));
+  const isFinding = (item: unknown): boolean =>
+    [PATH_KEYS, SEVERITY_KEYS].every((keys) => keys.some((key) => fieldsOf(item).has(key)));
+  return [...fieldsOf(value)].flatMap(([key, list]) => (isList(key) ? [list].flat().filter(isFinding) : []));
+}
+
+/** Replaces a group, such as `{ path, issues: [...] }`, with its findings. Each of them gets the group's path. */
+function ungroup(item: unknown): unknown[] {
+  const fields = fieldsOf(item);
+  const list = [...FINDING_LISTS, ...GENERAL_LISTS].map((name) => fields.get(name)).find(Array.isArray);
+  if (!list || ['message', 'line', 'quote'].some((key) => fields.has(key))) return [item];
+  const path = firstText(fields, PATH_KEYS);
+  return list.map((each) => {
+    const own = fieldsOf(typeof each === 'string' ? { message: each } : each);
+    return Object.fromEntries(PATH_KEYS.some((key) => own.has(key)) ? own : [...own, ['path', path]]);
+  });
 }
 
 export function normalizeJudgementsAnswer(value: unknown): Answer | undefined {
@@ -97,13 +126,18 @@ function findList(value: unknown, names: string[], itemKeys: string[]): unknown[
   if (Array.isArray(value)) return value;
   if (typeof value !== 'object' || value === null) return undefined;
   const fields = fieldsOf(value);
-  const lists = names.map((name) => fields.get(name)).filter((list) => typeof list === 'object');
+  const lists = names.map((name) => parseIfJson(fields.get(name))).filter((list) => list && typeof list === 'object');
   if (lists.length > 0)
     return lists.flatMap((list) => findList(list, names, itemKeys) ?? Object.values(list ?? {}).flat());
   if (itemKeys.some((key) => fields.has(key))) return [value];
   if (Object.entries(value).some(([key, field]) => key === names[0] && field === null)) return [];
   const wrapped = ['review', 'answer', 'result', 'response', 'output'].map((name) => fields.get(name));
   return findList(wrapped.find(Boolean), names, itemKeys);
+}
+
+/** Some models write a list as a string that contains JSON. */
+function parseIfJson(value: unknown): unknown {
+  return typeof value === 'string' ? tryOr(() => JSON.parse(value), value) : value;
 }
 
 function firstText(fields: Map<string, unknown>, keys: string[]): string | undefined {
@@ -119,8 +153,17 @@ function lineNumbersIn(text = ''): number[] {
   return (text.match(/\d{1,9}/g) ?? []).map(Number);
 }
 
-function matchWord<Value>(words: [Value, RegExp][], text = ''): Value | undefined {
-  return words.find(([, pattern]) => pattern.test(text.toLowerCase()))?.[0];
+/** The first severity word counts, so "critical (information leak)" is critical, and "overflow" is not "low". */
+function readSeverity(text = ''): Severity | undefined {
+  const matches = SEVERITY_WORDS.map(([severity, words]) => ({
+    severity,
+    at: text.toLowerCase().search(`(?<![a-z])(?:${words.source})`),
+  }));
+  return matches.filter(({ at }) => at >= 0).sort((a, b) => a.at - b.at)[0]?.severity;
+}
+
+function readCategory(text = ''): ModelFinding['category'] {
+  return CATEGORY_WORDS.find(([, words]) => words.test(text.toLowerCase()))?.[0] ?? 'bugs';
 }
 
 /** Returns undefined only for an item that is empty. */
@@ -132,8 +175,7 @@ function toFinding(item: unknown): ModelFinding | undefined {
   const title = text('title', 'summary', 'headline');
   const message = text(...MESSAGE_KEYS) ?? title ?? JSON.stringify(item);
 
-  const pathText =
-    text('path', 'file', 'filepath', 'filename', 'location') ?? /[\w./-]+\.\w+:\d+/.exec(message)?.[0] ?? '';
+  const pathText = text(...PATH_KEYS) ?? /[\w./-]+\.\w+:\d+/.exec(message)?.[0] ?? '';
   const [, path = pathText, linesInPath] = /^(.+?)(?::L?|#L)(\d+(?:-L?\d+)?)(?::\d+)?$/.exec(pathText) ?? [];
   const [line = 0, ...rest] = lineNumbersIn(
     text('line', 'startline', 'linestart', 'linenumber', 'lines') ?? linesInPath,
@@ -144,8 +186,8 @@ function toFinding(item: unknown): ModelFinding | undefined {
     line,
     end_line: lineNumbersIn(text('endline', 'lineend'))[0] ?? rest.at(-1),
     quote: text('quote', 'code', 'snippet', 'codesnippet') ?? '',
-    severity: matchWord(SEVERITY_WORDS, text('severity', 'priority', 'level')) ?? 'medium',
-    category: matchWord(CATEGORY_WORDS, text('category', 'type', 'kind')) ?? 'bugs',
+    severity: readSeverity(text(...SEVERITY_KEYS)) ?? 'medium',
+    category: readCategory(text('category', 'type', 'kind')),
     title: title === message ? undefined : title,
     message,
     remedy: text('remedy', 'suggestion', 'suggestedfix', 'recommendation', 'fix'),
@@ -168,6 +210,6 @@ function toJudgement(item: unknown, index: number): Judgement | undefined {
     reason: firstText(fields, ['reason', 'explanation', 'rationale']) ?? '',
     holds,
     unsure: doubts || (!holds && !refuted) || undefined,
-    severity: matchWord(SEVERITY_WORDS, firstText(fields, ['severity', 'correctedseverity'])),
+    severity: readSeverity(firstText(fields, ['severity', 'correctedseverity'])),
   };
 }

@@ -1,7 +1,7 @@
 // Merges the findings that several sources report for the same problem. Being on the same line is not enough: their
 // rules or their messages must also agree.
 
-import { getOrCreate } from '../../collections.ts';
+import { getOrCreate, groupBy } from '../../collections.ts';
 import { bySeverity, type Finding, type FindingSource, findingSources, fingerprintsOf } from './finding.ts';
 import { areNearlyEqualMessages, areSimilarMessages, compareProblemKinds, countSharedTerms } from './wording.ts';
 
@@ -9,22 +9,23 @@ import { areNearlyEqualMessages, areSimilarMessages, compareProblemKinds, countS
 export function mergeDuplicateFindings(findings: readonly Finding[]): Finding[] {
   // At equal severity, an analyzer's finding comes first, because its message and fingerprint are more stable.
   const sorted = findings.toSorted((a, b) => bySeverity(a, b) || Number(!a.rule) - Number(!b.rule));
-  const byPath = new Map<string, Finding[]>();
-  for (const finding of sorted) {
-    const kept = getOrCreate(byPath, finding.path, () => []);
-    let index = kept.findIndex((other) => shareFingerprint(other, finding));
-    if (index === -1) index = kept.findIndex((other) => isSameProblem(other, finding));
+  return [...groupBy(sorted, ({ path }) => path).values()].flatMap(mergeInOneFile).sort(bySeverity);
+}
+
+function mergeInOneFile(findings: Finding[]): Finding[] {
+  const kept: Finding[] = [];
+  const indexByFingerprint = new Map<string, number>();
+  for (const finding of findings) {
+    const fingerprints = fingerprintsOf(finding);
+    const index =
+      fingerprints.map((id) => indexByFingerprint.get(id)).find((known) => known !== undefined) ??
+      kept.findIndex((other) => isSameProblem(other, finding));
     const duplicate = kept[index];
+    for (const id of fingerprints) getOrCreate(indexByFingerprint, id, () => (duplicate ? index : kept.length));
     if (duplicate) kept[index] = mergePair(duplicate, finding);
     else kept.push(finding);
   }
-  return [...byPath.values()].flat().sort(bySeverity);
-}
-
-function shareFingerprint(a: Finding, b: Finding): boolean {
-  // Most findings have one source, and this function is called for every pair in a file.
-  if (!a.also && !b.also) return a.fingerprint === b.fingerprint;
-  return fingerprintsOf(a).some((id) => fingerprintsOf(b).includes(id));
+  return kept;
 }
 
 function isSameProblem(a: Finding, b: Finding): boolean {

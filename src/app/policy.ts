@@ -8,7 +8,7 @@ import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { EnvReader } from './env-reader.ts';
 
-export interface OperatorPolicy extends Pick<Configuration, 'prices' | 'sandbox' | 'mcp'> {
+export interface OperatorPolicy extends Pick<Configuration, 'prices' | 'context_tokens' | 'sandbox' | 'mcp'> {
   /** The allowed accounts, in lower case. If the list is empty, every account is allowed. */
   accounts: string[];
   models: ModelChoice[];
@@ -17,6 +17,9 @@ export interface OperatorPolicy extends Pick<Configuration, 'prices' | 'sandbox'
   /** What each installation may spend in a calendar month. */
   monthlyLimitUsd?: number;
 }
+
+/** The largest context window that a repository may ask of Ollama, if the operator has set none for the model. */
+const DEFAULT_OLLAMA_CONTEXT_LIMIT = 32_768;
 
 export function readOperatorPolicy({ text, list, number, addProblem }: EnvReader): OperatorPolicy {
   const readModels = (name: string): ModelChoice[] =>
@@ -46,6 +49,7 @@ export function readOperatorPolicy({ text, list, number, addProblem }: EnvReader
     models,
     model: model && modelName(model),
     prices: readConfigSection('SLUICE_PRICES', 'prices').prices,
+    context_tokens: readConfigSection('SLUICE_CONTEXT_TOKENS', 'context_tokens').context_tokens,
     monthlyLimitUsd: number('SLUICE_MONTHLY_LIMIT_USD', { min: 0 }),
     sandbox: readConfigSection('SLUICE_SANDBOX', 'sandbox').sandbox,
     mcp: readConfigSection('SLUICE_MCP', 'mcp').mcp,
@@ -102,5 +106,18 @@ export function applyOperatorPolicy(policy: OperatorPolicy, config: RepositoryCo
       max_output_mb: lower('max_output_mb'),
     },
   };
-  return { ...config, configuration: { ...config.configuration, prices, sandbox, mcp } };
+  const context_tokens = limitContextTokens(policy.context_tokens, config.configuration.context_tokens);
+  return { ...config, configuration: { ...config.configuration, prices, context_tokens, sandbox, mcp } };
+}
+
+/** Ollama allocates memory for the context window that a request names, so it has a limit even if the operator sets none. */
+function limitContextTokens(
+  allowed: Record<string, number>,
+  requested: Record<string, number>,
+): Record<string, number> {
+  const limited = Object.entries(requested).map(([model, tokens]) => {
+    const limit = allowed[model] ?? (model.startsWith('ollama/') ? DEFAULT_OLLAMA_CONTEXT_LIMIT : tokens);
+    return [model, Math.min(tokens, limit)];
+  });
+  return { ...allowed, ...Object.fromEntries(limited) };
 }

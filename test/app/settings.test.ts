@@ -63,3 +63,16 @@ it('lets a repository tighten the sandbox, and not loosen it', () => {
     resource_limits: { timeout_seconds: 60, max_processes: 20 },
   });
 });
+
+it("lets a repository lower a model's context window, and not raise it", () => {
+  const { policy } = read({ SLUICE_CONTEXT_TOKENS: '{ "ollama/a": 65536, "ollama/b": 65536, "ollama/c": 16384 }' });
+  const requested = 'context_tokens: { ollama/a: 900000, ollama/b: 8192, ollama/d: 900000, openai/gpt-6-luna: 200000 }';
+  const config = loadConfiguration({ path: 'sluice.yml', bytes: Buffer.from(requested) });
+  expect(applyOperatorPolicy(policy, config).configuration.context_tokens).toEqual({
+    'ollama/a': 65_536,
+    'ollama/b': 8192,
+    'ollama/c': 16_384,
+    'ollama/d': 32_768,
+    'openai/gpt-6-luna': 200_000,
+  });
+});

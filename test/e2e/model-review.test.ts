@@ -124,3 +124,18 @@ test.each([
   expect(checkStates().status).toBe('success');
   expect(models.calls.filter(({ status }) => status === 400)).toHaveLength(config.context_tokens ? 0 : 1);
 });
+
+test.each([
+  ['is configured', { context_tokens: { 'anthropic/claude-sonnet-5-5': 2048 } }],
+  ["is only in the server's error", {}],
+])('the unread files are named if a context window that %s is too small for any review', async (_, config) => {
+  const files = { 'a.js': flagged('first'), 'b.js': flagged('second') };
+  const { models, open, checkStates, report } = createScenario({ config, check: [REVIEW] }, { files });
+  models.answer(() => ({ status: 400, error: 'prompt is too long: 2500 tokens > 2048 maximum' }));
+  const { result } = await open(withModel);
+  expect(result.left_out).toEqual([
+    { what: 'a.js, b.js', reason: expect.stringMatching(/^not reviewed by the model/) },
+  ]);
+  expect(report('check')).toContain('context_tokens');
+  expect(checkStates().status).toBe('error');
+});

@@ -39,7 +39,7 @@ const reviewsChange = ({ scope = 'changed_files' }: ReviewTask): boolean => scop
 const pathsOf = (groups: UnfinishedGroup[]): string[] =>
   unique(groups.flatMap(({ group }) => group.sections.map(({ path }) => path))).sort();
 
-/** Returns undefined if no file is in scope. Throws if no file could be reviewed, unless the budget is the cause. */
+/** Returns undefined if no file is in scope. If a request fails, the report has the error and names the unread files. */
 export async function reviewWithModel(context: ModelContext, task: ReviewTask): Promise<EngineReport | undefined> {
   const review = await reviewInFittingGroups(context, task, requireModel(context).contextTokens);
   const { paths, reusedFiles, unfinished } = review;
@@ -51,10 +51,9 @@ export async function reviewWithModel(context: ModelContext, task: ReviewTask): 
   const unread = pathsOf(unfinished);
   const unverified = unfinished.flatMap((group) => group.unverified);
   const hasResult = unread.length < paths.length || review.findings.length + unverified.length > 0;
-  if (error && !hasResult && error !== budgetError) throw error;
+  const summary = hasResult ? `could not read ${unread.length} of ${pluralize(paths.length, 'file')}` : 'could not run';
 
-  const cause = error === budgetError ? 'the budget ran out' : 'its request failed';
-  reportSkippedItems(context, unread, `not reviewed by the model: ${cause}`, 50);
+  reportSkippedItems(context, unread, `not reviewed by the model: ${describeCause(error)}`, 50);
   if (reusedFiles > 0) context.note(`The review of ${pluralize(reusedFiles, 'unchanged file')} is reused, at no cost.`);
   const reviewed = new Set(paths.filter((path) => !unread.includes(path)));
   const changed = new Set((await context.workspace.change(context.tree)).files.map(({ path }) => path));
@@ -67,12 +66,16 @@ export async function reviewWithModel(context: ModelContext, task: ReviewTask): 
       files_reused: reusedFiles,
       files_requested: unique(review.requestedFiles).sort(),
     },
-    unfinished: error
-      ? { error, summary: `could not read ${unread.length} of ${pluralize(paths.length, 'file')}` }
-      : undefined,
+    unfinished: error ? { error, summary } : undefined,
     // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
     covers: (path) => reviewed.has(path) || (coversWholeChange && !changed.has(path)),
   };
+}
+
+function describeCause(error: unknown): string {
+  if (error instanceof BudgetLimitError) return 'the budget ran out';
+  if (error instanceof SluiceError && error.kind === 'configuration') return 'it is not set up correctly';
+  return error instanceof PromptTooLongError ? 'its context window is too small' : 'its request failed';
 }
 
 async function reviewInFittingGroups(
@@ -83,7 +86,8 @@ async function reviewInFittingGroups(
   const limits = promptLimits(contextTokens);
   if (!limits) {
     const advice = 'Give the model a larger context window, of 8192 tokens or more, and set `context_tokens` to match.';
-    throw configurationError(`A review does not fit in a context window of ${contextTokens} tokens. ${advice}`);
+    const problem = `A review does not fit in a context window of ${contextTokens} tokens.`;
+    return leaveUnread(context, task, configurationError(`${problem} ${advice}`));
   }
   const review = await reviewScope(context, task, limits);
   const tooLong = review.unfinished.filter(({ error }) => error instanceof PromptTooLongError);
@@ -102,6 +106,14 @@ async function reviewInFittingGroups(
     requestedFiles: [...review.requestedFiles, ...rest.requestedFiles],
     unfinished: [...review.unfinished.filter((group) => !tooLong.includes(group)), ...rest.unfinished],
   };
+}
+
+/** Returns a review in which every group of files has this error, so that the report can name the files. */
+async function leaveUnread(context: ModelContext, task: ReviewTask, error: unknown): Promise<ScopeReview> {
+  const { sources, sections, options } = await readScope(context, task);
+  const groups = await groupSections(sources, sections, options);
+  const unfinished = groups.map((group) => ({ group, error, unverified: [] }));
+  return { paths: pathsOf(unfinished), findings: [], requestedFiles: [], reusedFiles: 0, unfinished };
 }
 
 async function reviewScope(context: ModelContext, task: ReviewTask, limits: PromptLimits): Promise<ScopeReview> {

@@ -2,16 +2,23 @@
 // so a group starts beside others only if the budget can complete all of them. The nodes of a run share one queue.
 
 import pLimit, { type LimitFunction } from 'p-limit';
-import type { ModelAccess } from '../../agent/model-access.ts';
-import { findTokenRates, usageCostUsd } from '../../agent/prices.ts';
+import { ASSUMED, expectedReservationUsd, questionCostUsd, reviewQuestions } from '../../agent/expected-cost.ts';
+import { findTokenRates } from '../../agent/prices.ts';
 import { untilAborted } from '../../async.ts';
 import { sum } from '../../collections.ts';
 import type { Run } from '../../engine/run.ts';
 import type { ModelReviewer } from './review-group.ts';
 
+export interface GroupEstimate {
+  /** The expected cost of the first pass and the verifier. */
+  costUsd: number;
+  /** The least that one of the group's calls reserves. The last call needs this much, although it costs far less. */
+  reservationUsd: number;
+}
+
 interface RunningGroup {
   reviewer: ModelReviewer;
-  estimatedUsd: number;
+  estimate: GroupEstimate;
   ended: Promise<unknown>;
 }
 
@@ -22,25 +29,29 @@ interface GroupQueue {
 }
 
 const MAX_PARALLEL_GROUPS = 4;
-/** What a group is assumed to use besides its code: the fixed prompt, then tool results, and answers with thinking. */
-const TYPICAL_TOKENS = { prompt: 2000, toolResults: 4000, output: 5000 };
-/** The prompt is read from the cache by two tool steps and by the verifier. */
-const TYPICAL_REPEATS = 3;
 
 const queues = new WeakMap<Run, GroupQueue>();
 
-/** The expected cost of the first pass and the verifier for a group with this many tokens of code. */
-export async function estimateGroupUsd({ model, prices }: ModelAccess, codeTokens: number): Promise<number> {
-  const rates = await findTokenRates(model, prices);
-  const prompt = codeTokens + TYPICAL_TOKENS.prompt;
-  const { toolResults: input, output } = TYPICAL_TOKENS;
-  return rates ? usageCostUsd(rates, { input, output, cacheWrite: prompt, cacheRead: prompt * TYPICAL_REPEATS }) : 0;
+export async function estimateGroup({ model, verify }: ModelReviewer, codeTokens: number): Promise<GroupEstimate> {
+  const rates = await findTokenRates(model.model, model.prices);
+  if (!rates) return { costUsd: 0, reservationUsd: 0 };
+  const promptTokens = ASSUMED.fixedPrompt + codeTokens;
+  const questions = reviewQuestions(promptTokens, { isCached: false, verify });
+  return {
+    costUsd: sum(questions.map((question) => questionCostUsd(question, rates, model.effort))),
+    reservationUsd: expectedReservationUsd(rates, promptTokens, ASSUMED.answerLimit),
+  };
+}
+
+function budgetToComplete(estimates: GroupEstimate[]): number {
+  const largestReservation = Math.max(...estimates.map(({ reservationUsd }) => reservationUsd));
+  return sum(estimates.map(({ costUsd }) => costUsd)) + largestReservation;
 }
 
 /** Waits until there is room for the group, and starts `work`. Resolves when it has started, and not when it has ended. */
 export function startGroup(
   reviewer: ModelReviewer,
-  estimatedUsd: number,
+  estimate: GroupEstimate,
   work: () => Promise<void>,
 ): Promise<{ ended: Promise<void> }> {
   const { context, model } = reviewer;
@@ -54,10 +65,10 @@ export function startGroup(
   };
   const start = async () => {
     await waitWhile(
-      (groups) => sum(groups.map((each) => each.estimatedUsd)) + estimatedUsd > model.meter.remainingUsd(),
+      (groups) => budgetToComplete([...groups.map((each) => each.estimate), estimate]) > model.meter.remainingUsd(),
     );
     const ended = work().finally(() => running.delete(group));
-    const group = { reviewer, estimatedUsd, ended: ended.catch(() => {}) };
+    const group = { reviewer, estimate, ended: ended.catch(() => {}) };
     running.add(group);
     return { ended };
   };

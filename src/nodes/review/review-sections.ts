@@ -8,7 +8,7 @@ import type { FileSection } from '../../context/sections.ts';
 import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import { SluiceError } from '../../errors.ts';
 import { assertRecoverable } from '../shared/errors.ts';
-import { estimateGroupUsd, startGroup } from './group-queue.ts';
+import { estimateGroup, startGroup } from './group-queue.ts';
 import type { ReviewedFinding } from './model-answer.ts';
 import { type CachedReview, cacheReview, readCachedReview } from './review-cache.ts';
 import { type GroupReview, type ModelReviewer, runFirstPass, runVerifier } from './review-group.ts';
@@ -89,8 +89,8 @@ export async function reviewSections(
   const started: Promise<void>[] = [];
   try {
     for (const group of [...(await toGroups(halfDone)), ...(await groupUnread())]) {
-      const estimatedUsd = stoppingError ? 0 : await estimateGroupUsd(reviewer.model, group.tokens);
-      const { ended } = await startGroup(reviewer, estimatedUsd, () => reviewGroup(group, estimatedUsd));
+      const estimate = stoppingError ? { costUsd: 0, reservationUsd: 0 } : await estimateGroup(reviewer, group.tokens);
+      const { ended } = await startGroup(reviewer, estimate, () => reviewGroup(group, estimate.costUsd));
       started.push(ended);
     }
   } finally {
@@ -99,9 +99,9 @@ export async function reviewSections(
   reviewer.context.signal.throwIfAborted();
   const budgetError = result.unfinished.map(({ error }) => error).find((error) => error instanceof BudgetLimitError);
   if (budgetError) {
-    const estimates = result.unfinished.map(({ group }) => estimateGroupUsd(reviewer.model, group.tokens));
+    const estimates = await Promise.all(result.unfinished.map(({ group }) => estimateGroup(reviewer, group.tokens)));
     const overrun = expectedUsd > 0 ? Math.max(1, (node.costUsd - costAtStart) / expectedUsd) : 1;
-    budgetError.estimatedRestUsd = overrun * sum(await Promise.all(estimates));
+    budgetError.estimatedRestUsd = overrun * sum(estimates.map(({ costUsd }) => costUsd));
   }
   return result;
 }

@@ -1,7 +1,6 @@
 // Decides when the review of a group may start. A group that stops at the budget limit has been paid for and shows nothing,
 // so a group starts beside others only if the budget can complete all of them. The nodes of a run share one queue.
 
-import pLimit, { type LimitFunction } from 'p-limit';
 import { ASSUMED, expectedReservationUsd, questionCostUsd, reviewQuestions } from '../../agent/expected-cost.ts';
 import { findTokenRates } from '../../agent/prices.ts';
 import { untilAborted } from '../../async.ts';
@@ -16,16 +15,18 @@ export interface GroupEstimate {
   reservationUsd: number;
 }
 
-interface RunningGroup {
+/** One group of one node's review. */
+interface GroupJob {
   reviewer: ModelReviewer;
+  /** How many groups of the same review come before this one. */
+  position: number;
   estimate: GroupEstimate;
-  ended: Promise<unknown>;
 }
 
 interface GroupQueue {
-  running: Set<RunningGroup>;
-  /** Nodes take turns. The scan and the review therefore send the same group while the provider still has it cached. */
-  inTurn: LimitFunction;
+  running: Set<GroupJob>;
+  /** Each job with the function that starts it. */
+  waiting: Map<GroupJob, () => void>;
 }
 
 const MAX_PARALLEL_GROUPS = 4;
@@ -49,31 +50,39 @@ function budgetToComplete(estimates: GroupEstimate[]): number {
 }
 
 /** Waits until there is room for the group, and starts `work`. Resolves when it has started, and not when it has ended. */
-export function startGroup(
-  reviewer: ModelReviewer,
-  estimate: GroupEstimate,
-  work: () => Promise<void>,
-): Promise<{ ended: Promise<void> }> {
-  const { context, model } = reviewer;
-  const queue = queues.get(context.run) ?? { running: new Set<RunningGroup>(), inTurn: pLimit(1) };
-  queues.set(context.run, queue);
-  const { running, inTurn } = queue;
-  const waitWhile = async (isFull: (groups: RunningGroup[]) => boolean): Promise<void> => {
-    while (running.size > 0 && isFull([...running])) {
-      await untilAborted(Promise.race([...running].map(({ ended }) => ended)), context.signal);
-    }
+export async function startGroup(job: GroupJob, work: () => Promise<void>): Promise<{ ended: Promise<void> }> {
+  const { run, signal } = job.reviewer.context;
+  const queue: GroupQueue = queues.get(run) ?? { running: new Set(), waiting: new Map() };
+  queues.set(run, queue);
+  const leaveQueue = (): void => {
+    queue.waiting.delete(job);
+    queue.running.delete(job);
+    startWaitingGroups(queue);
   };
-  const start = async () => {
-    await waitWhile(
-      (groups) => budgetToComplete([...groups.map((each) => each.estimate), estimate]) > model.meter.remainingUsd(),
-    );
-    const ended = work().finally(() => running.delete(group));
-    const group = { reviewer, estimate, ended: ended.catch(() => {}) };
-    running.add(group);
-    return { ended };
-  };
-  const maxParallel = Math.min(MAX_PARALLEL_GROUPS, context.run.plan.maxParallel);
-  return waitWhile((groups) => groups.filter((each) => each.reviewer === reviewer).length >= maxParallel).then(() =>
-    inTurn(start),
-  );
+  const turn = new Promise<void>((resolve) => queue.waiting.set(job, resolve));
+  startWaitingGroups(queue);
+  try {
+    await untilAborted(turn, signal);
+  } catch (error) {
+    leaveQueue();
+    throw error;
+  }
+  return { ended: work().finally(leaveQueue) };
+}
+
+/**
+ * Of the groups that wait, every node's first group starts before any node's second group. The scan and the review
+ * therefore take turns, and send the same group while the provider still has it cached.
+ */
+function startWaitingGroups({ running, waiting }: GroupQueue): void {
+  for (const [job, start] of [...waiting].sort(([a], [b]) => a.position - b.position)) {
+    const { context, model } = job.reviewer;
+    const maxParallel = Math.min(MAX_PARALLEL_GROUPS, context.run.plan.maxParallel);
+    if ([...running].filter(({ reviewer }) => reviewer === job.reviewer).length >= maxParallel) continue;
+    const neededUsd = budgetToComplete([...running, job].map(({ estimate }) => estimate));
+    if (running.size > 0 && neededUsd > model.meter.remainingUsd()) return;
+    waiting.delete(job);
+    running.add(job);
+    start();
+  }
 }

@@ -90,7 +90,8 @@ export async function reviewSections(
   try {
     for (const group of [...(await toGroups(halfDone)), ...(await groupUnread())]) {
       const estimate = stoppingError ? { costUsd: 0, reservationUsd: 0 } : await estimateGroup(reviewer, group.tokens);
-      const { ended } = await startGroup(reviewer, estimate, () => reviewGroup(group, estimate.costUsd));
+      const job = { reviewer, position: started.length, estimate };
+      const { ended } = await startGroup(job, () => reviewGroup(group, estimate.costUsd));
       started.push(ended);
     }
   } finally {

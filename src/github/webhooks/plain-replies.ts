@@ -23,13 +23,14 @@ export function readPlainReply(body: string): string | undefined {
   const own = withoutQuotes(text)
     .replace(/^Sent from my .*$/gm, '')
     // Addresses, commits, issue numbers, emoji codes and mentions say nothing by themselves.
-    .replace(/https?:\/\/\S+|\b(?=[a-f]*\d)[0-9a-f]{6,64}\b|#\d+|:[\w+-]+:|@[\w-]+(?:\[bot\])?/gi, ' ');
+    .replace(/https?:\/\/\S+|\b[0-9a-f]{6,64}\b|#\d+|:[\w+-]+:|@[\w-]+(?:\[bot\])?/gi, ' ');
   const words =
     own
       .toLowerCase()
       .replaceAll('’', "'")
       .match(/\p{L}[\p{L}']*/gu) ?? [];
-  return /[?？]/.test(own) || words.some((word) => !ACKNOWLEDGING_WORDS.has(word)) ? text : undefined;
+  // "It's correct" has only acknowledging words, but it defends the code.
+  return /[?？]|\bit['’]s (?:ok|correct|right|good)/i.test(own) || words.some((word) => !ACKNOWLEDGING_WORDS.has(word)) ? text : undefined;
 }
 
 /** True for a reply to one of Sluice's findings, unless it is addressed to another person. `login` is Sluice's account. */

@@ -12,10 +12,10 @@ default_events:
   - merge_group # the verdict that a merge queue waits for
   - pull_request # new heads, labels and closing
   - pull_request_review # /sluice commands in the text of a review
-  - pull_request_review_comment # /sluice commands in review threads
+  - pull_request_review_comment # /sluice commands in review threads, and replies to findings
 
 default_permissions:
-  actions: write # to hand intents to a workflow, for `runner: actions`
+  actions: write # to read failed jobs for /sluice fix ci, and to hand intents to a workflow, for `runner: actions`
   checks: write # a check for each run and node, with its buttons
   contents: write # to fetch the change, and push the fix and the sluice/state branch
   issues: write # to receive comments, react to them, and answer on issues

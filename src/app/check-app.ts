@@ -1,4 +1,5 @@
 import { SluiceError } from '../errors.ts';
+import { COMMENT_EVENT_PURPOSES, REVIEW_EVENTS } from '../github/webhooks/comment-events.ts';
 import { pluralize } from '../text/format.ts';
 import { createAppIdentity, throwAppRequestError } from './identity.ts';
 import { readManifestFile } from './manifest.ts';
@@ -14,8 +15,8 @@ interface AppAccess {
 /** Only a gate that names a team needs this, and such a gate says so if it is missing. */
 const OPTIONAL_PERMISSIONS = ['members'];
 
-/** For `sluice doctor`: compares the App and its installations with app.yml. Returns a summary, or throws the problem. */
-export async function checkApp({ credentials, policy }: AppSettings): Promise<string> {
+/** For `sluice doctor`: compares the App and its installations with app.yml. Throws if something required is missing. */
+export async function checkApp({ credentials, policy }: AppSettings): Promise<{ summary: string; warnings: string[] }> {
   const { octokit } = createAppIdentity(credentials);
   const { data: app } = await octokit.rest.apps.getAuthenticated().catch(throwAppRequestError('name the App'));
   const missing = describeMissingAccess(app ?? { permissions: {}, events: [] });
@@ -35,10 +36,17 @@ export async function checkApp({ credentials, policy }: AppSettings): Promise<st
     .map((each) => `${each.account?.login} has not accepted ${describeMissingAccess(each)}.`);
   const advice = "An owner of the account can accept that in the installation's settings.";
   if (outdated.length > 0) throw new SluiceError('configuration', `${outdated.join(' ')} ${advice}`);
-  return `${app?.slug}, with ${pluralize(served.length, 'installation')}`;
+  const summary = `${app?.slug}, with ${pluralize(served.length, 'installation')}`;
+  const warnings = Object.entries(COMMENT_EVENT_PURPOSES).flatMap(([event, consequence]) => {
+    const without = `the event ${event}. Without it, ${consequence}.`;
+    if (!app?.events.includes(event)) return `The App lacks ${without} Add it under the App's Permissions & events.`;
+    const lacking = served.filter(({ events }) => !events.includes(event));
+    return lacking.map(({ account }) => `${account?.login} has not accepted ${without} ${advice}`);
+  });
+  return { summary, warnings };
 }
 
-/** Lists the permissions and events of app.yml that are missing. Returns an empty string if there are none. */
+/** Lists the required permissions and events of app.yml that are missing. Returns an empty string if there are none. */
 function describeMissingAccess({ permissions, events }: AppAccess): string {
   const manifest = readManifestFile();
   return [
@@ -46,6 +54,8 @@ function describeMissingAccess({ permissions, events }: AppAccess): string {
       .filter(([name]) => !OPTIONAL_PERMISSIONS.includes(name))
       .filter(([name, level]) => ![level, 'write', 'admin'].includes(permissions[name] ?? ''))
       .map(([name, level]) => `the permission ${name}: ${level}`),
-    ...manifest.default_events.filter((event) => !events.includes(event)).map((event) => `the event ${event}`),
+    ...manifest.default_events
+      .filter((event) => !events.includes(event) && !REVIEW_EVENTS.includes(event))
+      .map((event) => `the event ${event}`),
   ].join(', ');
 }

@@ -26,7 +26,7 @@ permissions:
   issues: write # for `/sluice implement`, and to report runs on the default branch
   checks: write
   statuses: write
-  actions: read # to see when a manual run was started, so that its command cannot apply to a later commit
+  actions: read # for `/sluice fix ci`, and to see when a manual run was started, so that its command cannot apply to a later commit
   # id-token: write # only needed with app-url, below
 
 # Each workflow run gets its own group. In a shared group, GitHub could cancel a review or drop a /sluice command.
@@ -39,10 +39,13 @@ jobs:
   sluice:
     # To block merging, require the commit status sluice/pr-review. Do not require this job.
     # A comment or a review starts the job only if a person wrote it and it may contain /sluice, even misspelt.
+    # A reply in a review thread starts it too, because it may be a question about a finding. On a fork, Sluice could not answer.
     if: |
       !(github.event.comment || github.event.review) || github.event.sender.type != 'Bot' && (
         contains(github.event.comment.body || github.event.review.body, 'slu') ||
-        startsWith(github.event.comment.body || github.event.review.body, '/s'))
+        startsWith(github.event.comment.body || github.event.review.body, '/s') ||
+        github.event.comment.in_reply_to_id &&
+        github.event.pull_request.head.repo.full_name == github.event.pull_request.base.repo.full_name)
     # On GitHub's own runners, Sluice installs its sandbox. A self-hosted runner must already have bubblewrap.
     runs-on: ubuntu-latest
     timeout-minutes: 90

@@ -46,7 +46,16 @@ test('the job has one name for all events, and starts when a pull request gets a
   expect(on.pull_request.types).toContain('edited');
 });
 
+const threadComment = (owner, fields) => ({
+  comment: { body: 'Why?', ...fields },
+  pull_request: { head: { repo: { full_name: `${owner}/shop` } }, base: { repo: { full_name: 'acme/shop' } } },
+});
+
 test.each([
+  [threadComment('acme', { in_reply_to_id: 7 }), 'User', true],
+  [threadComment('acme', { in_reply_to_id: 7 }), 'Bot', false],
+  [threadComment('stranger', { in_reply_to_id: 7 }), 'User', false],
+  [threadComment('acme'), 'User', false],
   [{ action: 'labeled' }, 'Bot', true],
   [{ comment: { body: 'LGTM /Sluice approve' } }, 'User', true],
   [{ comment: { body: '/sulice approve' } }, 'User', true],

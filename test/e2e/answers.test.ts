@@ -20,7 +20,7 @@ const PATH = '.github/workflows/sluice.yml';
 const answering = (answer) => (request) =>
   ['ask', 'reply'].includes(request.task) ? answer(request) : reportMarkedLines(request);
 const callsOf = (models, task) => models.calls.filter((call) => call.task === task);
-const threadReplies = (pr) => pr.reviewComments.filter((each) => each.in_reply_to_id && each.author.endsWith('[bot]'));
+const threadReplies = (pr) => pr.reviewComments.filter((each) => each.body.includes('<!-- sluice-reply:'));
 const published = (repo, pr) => JSON.stringify([repo.checks, repo.statuses, pr.labels, pr.comments[0]]);
 
 test('ask links to checked lines, is paid for and posted once, and leaves a waiting fix as it is', async () => {
@@ -131,7 +131,10 @@ test('the App answers, keeps an answer when the head moves, and withdraws a find
       return { text: 'At src/app.js:1.' };
     }),
   );
-  const app = await startApp(github, appEnv(github, { ...models.env, SLUICE_MODEL: MODEL }));
+  const app = await startApp(
+    github,
+    appEnv(github, { ...models.env, SLUICE_MODEL: MODEL, SLUICE_ALLOWED_MODELS: MODEL }),
+  );
   try {
     const head = pr.head();
     const asking = app.process(pr.review('alice', '/sluice ask Where is it set?'));

@@ -94,7 +94,7 @@ it("reports a wrong webhook and a missing event, and warns like `sluice serve` a
   await app.stop();
   github.app.events = github.app.events.filter((event) => event !== 'pull_request_review');
   expect(await runDoctor({})).toMatchObject({
-    App: expect.stringMatching(/^failed: .*the event pull_request_review\./),
+    App: expect.stringMatching(/^warning: .*the event pull_request_review\. Without it, commands in the text/),
     webhook: expect.stringMatching(/^warning: The latest delivery.*WEBHOOK_SECRET/),
     Redis: expect.stringMatching(/^warning: .*has no password.*requirepass/s),
   });

@@ -21,7 +21,15 @@ import { probeSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
 import { customPipelines, listWorkTreeFiles, openFolder } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
-import { type CheckResult, type Diagnosis, diagnose, failure, skipped, warning } from './doctor/diagnosis.ts';
+import {
+  type CheckResult,
+  combineProblems,
+  type Diagnosis,
+  diagnose,
+  failure,
+  skipped,
+  warning,
+} from './doctor/diagnosis.ts';
 import { checkFileLocations } from './doctor/file-locations.ts';
 import { diagnoseModels } from './doctor/models.ts';
 import { checkWorkflows, listWorkflowModels } from './doctor/workflow.ts';
@@ -43,10 +51,11 @@ export async function doctorCommand(
   // These two checks also return data that later steps need.
   let appSettings: AppSettings | undefined;
   let projects: Project[] = [];
-  async function checkAppSettings(): Promise<string> {
+  async function checkAppSettings(): Promise<CheckResult> {
     appSettings = readAppSettings(settingsEnv, 'server');
     await assertModelsHavePrices(appSettings.policy);
-    return (await import('../../app/check-app.ts')).checkApp(appSettings);
+    const { summary, warnings } = await (await import('../../app/check-app.ts')).checkApp(appSettings);
+    return combineProblems(warnings.map(warning), summary);
   }
   async function checkProjects(tree: Pick<Files, 'list' | 'read'>): Promise<string> {
     projects = await detectProjects(tree, config.configuration);

@@ -31,6 +31,13 @@ export interface PostedText {
   thread?: number;
 }
 
+/** What does not work without each event. Everything else still does. */
+export const COMMENT_EVENT_PURPOSES = {
+  issue_comment: 'commands in comments are ignored',
+  pull_request_review: 'commands in the text of a review are ignored',
+  pull_request_review_comment: 'commands in review threads are ignored, and replies to findings get no answer',
+};
+
 export const REVIEW_EVENTS: readonly string[] = ['pull_request_review', 'pull_request_review_comment'];
 
 /** Only new text counts. An edit could turn old text, or someone else's text, into a command. */

@@ -30,7 +30,9 @@ export function readPlainReply(body: string): string | undefined {
       .replaceAll('’', "'")
       .match(/\p{L}[\p{L}']*/gu) ?? [];
   // "It's correct" has only acknowledging words, but it defends the code.
-  return /[?？]|\bit['’]s (?:ok|correct|right|good)/i.test(own) || words.some((word) => !ACKNOWLEDGING_WORDS.has(word)) ? text : undefined;
+  return /[?？]|\bit['’]s (?:ok|correct|right|good)/i.test(own) || words.some((word) => !ACKNOWLEDGING_WORDS.has(word))
+    ? text
+    : undefined;
 }
 
 /** True for a reply to one of Sluice's findings, unless it is addressed to another person. `login` is Sluice's account. */

@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { WORKFLOW_PATHS } from '../../../github/app-action-protocol.ts';
+import { COMMENT_EVENT_PURPOSES } from '../../../github/webhooks/comment-events.ts';
 import {
   eventsOf,
   findSluiceWorkflows,
@@ -17,13 +18,6 @@ import { type CheckResult, combineProblems, failure, warning } from './diagnosis
 import { findUnsafePatterns } from './workflow-safety.ts';
 
 type SluiceJob = SluiceWorkflow['jobs'][number];
-
-/** What does not work without each event. */
-const EVENT_PURPOSES = {
-  issue_comment: 'commands in comments are ignored',
-  pull_request_review: 'commands in the text of a review are ignored',
-  pull_request_review_comment: 'commands in review threads are ignored',
-};
 
 /** The activity types that GitHub assumes if `pull_request` lists none. */
 const DEFAULT_PULL_REQUEST_TYPES = ['opened', 'synchronize', 'reopened'];
@@ -103,10 +97,12 @@ function checkPermissions(workflow: SluiceWorkflow, { job, step }: SluiceJob, te
     problems.push(warning(`It has no \`permissions\`, and GitHub's default token is read-only. Add ${missing}.`));
   else if (missing)
     problems.push(failure(`Sluice cannot post or save its results. Add ${missing} under \`permissions\`.`));
-  if (events.has('workflow_dispatch') && handlesPullRequests(workflow) && (levelOf('actions') ?? 'none') === 'none')
-    problems.push(
-      warning('Add `actions: read` under `permissions`, so that Sluice can see when a manual run was started.'),
-    );
+  const needsActions = [
+    events.has('issue_comment') && '`/sluice fix ci` can read failed jobs',
+    events.has('workflow_dispatch') && handlesPullRequests(workflow) && 'Sluice can see when a manual run was started',
+  ].filter(Boolean);
+  if (needsActions.length > 0 && (levelOf('actions') ?? 'none') === 'none')
+    problems.push(warning(`Add \`actions: read\` under \`permissions\`, so that ${needsActions.join(', and ')}.`));
   return problems;
 }
 
@@ -127,6 +123,17 @@ function checkJobSettings({ data }: SluiceWorkflow, { job }: SluiceJob): CheckRe
     problems.push(
       warning('In a shared concurrency group, GitHub cancels reviews and drops commands. Remove `concurrency`.'),
     );
+  const condition = asString(job.if) ?? '';
+  if (
+    condition.includes('comment.body') &&
+    !condition.includes('in_reply_to_id') &&
+    eventsOf(data).has('pull_request_review_comment')
+  )
+    problems.push(
+      warning(
+        "The job's `if` leaves out plain replies, so questions about a finding get no answer. Let it also accept `github.event.comment.in_reply_to_id`.",
+      ),
+    );
   if (/github\.event/.test(asString(job.name) ?? ''))
     problems.push(
       warning(
@@ -139,7 +146,7 @@ function checkJobSettings({ data }: SluiceWorkflow, { job }: SluiceJob): CheckRe
 /** The events may be spread over several workflows. */
 function checkEvents(workflows: SluiceWorkflow[], template: JsonObject): CheckResult[] {
   const events = workflows.flatMap(({ data }) => [...eventsOf(data)]);
-  const problems = Object.entries(EVENT_PURPOSES)
+  const problems = Object.entries(COMMENT_EVENT_PURPOSES)
     .filter(([needed]) => !events.some(([name]) => name === needed))
     .map(([name, consequence]) => warning(`Add the event ${name}. Without it, ${consequence}.`));
 

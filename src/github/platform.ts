@@ -4,6 +4,7 @@ import { lazy } from '../async.ts';
 import { memoize } from '../collections.ts';
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import { withWithdrawal } from '../engine/findings/withdrawal.ts';
+import type { Run } from '../engine/run.ts';
 import type { RunSubject } from '../engine/subject.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
@@ -19,6 +20,7 @@ import { fetchPostedFindings } from './read/review-threads.ts';
 import { fetchJobResults } from './read/workflow-jobs.ts';
 import { createDefaultBranchReporter, createIssueReporter, isReportIssue } from './report/issue-reporters.ts';
 import { createPullRequestReporter } from './report/pull-request-reporter.ts';
+import { createRequestReporter } from './report/request-reporter.ts';
 import type { ReplyClient } from './report/thread-replies.ts';
 import { ACTIONS_BOT } from './repository-client.ts';
 import { openGitHubStore } from './state-store.ts';
@@ -89,7 +91,8 @@ export function createGitHubPlatform(
     return withdrawals.reduce<PostedFinding[]>(withWithdrawal, posted);
   }
 
-  function createReporter({ inline_from: inlineFrom }: Configuration): Reporter {
+  function createReporter({ plan }: Run, { inline_from: inlineFrom }: Configuration): Reporter {
+    if (plan.request) return createRequestReporter(client, inlineFrom);
     if (target.pull) return createPullRequestReporter(client, { inlineFrom, statusUrl: context.statusUrl, signal });
     return isDefaultBranch ? createDefaultBranchReporter(connection) : createIssueReporter(client);
   }
@@ -121,7 +124,7 @@ export function createGitHubPlatform(
       createGitHubDelivery(connection, { run, store, clone, source, configuration, defaultBranch }),
     openReporter(run, configuration) {
       if (run.subject.head === (request.kind === 'pull' && request.head)) reportedPipelines.add(run.plan.pipeline);
-      const reporter = createReporter(configuration);
+      const reporter = createReporter(run, configuration);
       return context.wrapReporter?.(reporter) ?? reporter;
     },
   };

@@ -4,7 +4,7 @@
 import { budgetRequest } from '../engine/budget-request.ts';
 import type { Finding, RawFinding } from '../engine/findings/finding.ts';
 import { wasReportedBefore } from '../engine/findings/tracking.ts';
-import { testResultForTree } from '../engine/fixes.ts';
+import { listNumberedFixes, testResultForTree } from '../engine/fixes.ts';
 import type { DiscardedFinding } from '../engine/result.ts';
 import { listNodes, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
 import {
@@ -42,7 +42,7 @@ export function runJson(view: RunView): object {
     id: run.id,
     pipeline: run.plan.pipeline,
     status: run.status,
-    verdict: run.stop || isVerdictPending(run) ? null : verdict,
+    verdict: run.stop || run.plan.request || isVerdictPending(run) ? null : verdict,
     unchecked: assessmentsWithOutcome(assessments, 'unchecked').map(({ name, summary, remedy, excerpt }) => ({
       what: name,
       reason: summary,
@@ -64,17 +64,19 @@ export function runJson(view: RunView): object {
       error: node.result?.failure,
       result: node.result?.data,
       output: node.result?.log,
+      reply: node.result?.reply,
     })),
     findings: collectFindings(nodes).map((finding) => findingJson(run, finding)),
     uncertain: unconfirmedFindings(nodes, 'uncertain').map(unconfirmedFindingJson),
     discarded: unconfirmedFindings(nodes, 'discarded').map(unconfirmedFindingJson),
     patch: patchJson(run),
     waiting: [
-      ...waitingGates(run).map(({ id, gate }) => ({
-        node: id,
+      ...waitingGates(run).map((node) => ({
+        node: node.id,
         for: 'approval',
-        digest: gate.digest,
-        reasons: gate.reasons,
+        digest: node.gate.digest,
+        reasons: node.gate.reasons,
+        fixes: listNumberedFixes(run, node).map(({ title, paths }, index) => ({ number: index + 1, title, paths })),
       })),
       ...reachedLimits(run).map(({ budgetLimit, node }) => ({
         node,

@@ -22,6 +22,8 @@ import { executeRuns } from './execute-run.ts';
 import { type Intent, type IntentOf, isStartIntent } from './intent.ts';
 import { type JobContext, learningContext, type Platform } from './ports.ts';
 import { claimRunnable, reconcileRuns } from './reconcile.ts';
+import { isRequestIntent } from './requests/describe-work.ts';
+import { startRequestedRun } from './requests/start-request.ts';
 import { startRuns } from './start-run.ts';
 import {
   afterExecuting,
@@ -150,8 +152,13 @@ async function handleRuns(job: JobContext, intent: Intent, recordOnly: boolean):
   let step = combineSteps(waitIf(reconciled.pending), afterExecuting(job, views));
   if (reconciled.refusal) {
     step.replies.push({ kind: 'refusal', ...reconciled.refusal });
+  } else if (isRequestIntent(intent)) {
+    step = combineSteps(step, await startRequestedRun(job, intent));
   } else if (!isStartIntent(intent)) {
     step = combineSteps(done(...reconciled.latestViews.map(runReply)), step);
+    // The job that pushed a requested fix may have died before it started the pipelines on the new commit.
+    if (intent.type === 'approve' && reconciled.lacksVerdict && subject.open)
+      step = combineSteps(step, await startRuns(job, { type: 'start' }));
   } else if (subject.open && !views.some((view) => hasPushedOnHead(job, view))) {
     step = combineSteps(step, await startRuns(job, intent));
   } else if (!subject.open && intent.type === 'run') {

@@ -10,7 +10,7 @@ import { describePatchSize, describePatchTests } from '../../report/run-details.
 import { findingSections } from '../../report/terminal/findings.ts';
 import { diffText, indent, type Paint, type TextSection } from '../../report/terminal/format.ts';
 import { replyText } from '../../report/terminal/replies.ts';
-import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
+import { attachmentTexts, fixChoiceSection, runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
 import { isTextCommand, type UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
@@ -52,8 +52,7 @@ export async function executeUserCommand(
   if (problem) throw usageError(replyText(problem, terminal.paint));
 
   // If several pipelines have runs, show the one that changed last, since this command changed it.
-  const recency = (reply: Reply): number => (reply.kind === 'run' ? reply.view.run.updatedAt : 0);
-  const [reply] = replies.toSorted((a, b) => recency(b) - recency(a));
+  const reply = findLatestReply(replies);
   if (!reply)
     throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Run it again.');
   const caveats = await findCaveats(local, command, reply);
@@ -63,6 +62,11 @@ export async function executeUserCommand(
   else terminal.print(replyText(reply, terminal.paint));
   for (const caveat of caveats) terminal.printError(terminal.paint('yellow', caveat));
   return exitCodeOf(command, reply);
+}
+
+function findLatestReply(replies: Reply[]): Reply | undefined {
+  const recency = (reply: Reply): number => (reply.kind === 'run' ? reply.view.run.updatedAt : 0);
+  return replies.toSorted((a, b) => recency(b) - recency(a))[0];
 }
 
 /** Warnings that the verdict may not apply to the user's current work tree. */
@@ -75,10 +79,10 @@ async function findCaveats(local: LocalRepository, command: UserCommand, reply: 
   }
   if (reply.kind === 'answer' && !(await isWorkTreeClean(local).catch(() => true)))
     return ['The answer is about the last commit. The model did not see your uncommitted changes.'];
-  if (command.type !== 'run' || reply.kind !== 'run') return [];
+  if ((command.type !== 'run' && !isTextCommand(command)) || reply.kind !== 'run') return [];
   const { branch, baseBranch } = reply.view.run.subject;
   const caveats: string[] = [];
-  if (branch === baseBranch)
+  if (branch === baseBranch && command.type === 'run')
     caveats.push(`${branch} was compared with itself, so the change is empty. Name a base with --base.`);
   if (!(await isWorkTreeClean(local).catch(() => true))) caveats.push(UNCOMMITTED_CHANGES_WARNING);
   return caveats;
@@ -99,7 +103,10 @@ async function sendAndPrompt(
   while (command) {
     replies = (await send(command)).filter((reply) => !isOtherRun(reply));
     if (first.type === 'stop' || first.type === 'pause' || !replies.every((reply) => reply.kind === 'run')) break;
-    const waiting = replies.find(({ view }) => view.run.status === 'waiting');
+    // After a request, such as `fix`, the user is asked only about its own patch.
+    const latest = findLatestReply(replies);
+    const relevant = latest?.kind === 'run' && latest.view.run.plan.request ? [latest] : replies;
+    const waiting = relevant.find(({ view }) => view.run.status === 'waiting');
     command = waiting && (await promptForDecision(waiting.view.run, terminal, { yes }));
   }
   return replies;
@@ -124,7 +131,8 @@ function exitCodeOf(command: UserCommand, reply: Reply): number {
   if (reply.kind !== 'run' || command.type === 'stop' || command.type === 'pause') return EXIT.success;
   const { run } = reply.view;
   if (run.status === 'waiting' || run.status === 'paused') return EXIT.waiting;
-  return run.stop || hasFailingVerdict(run) ? EXIT.failed : EXIT.success;
+  const hasFailed = run.plan.request ? run.status === 'failed' : hasFailingVerdict(run);
+  return run.stop || hasFailed ? EXIT.failed : EXIT.success;
 }
 
 const YES = /^y(es)?$/i;
@@ -155,8 +163,10 @@ async function promptForDecision(run: Run, terminal: Terminal, { yes = false }):
 }
 
 /** Shows what the user needs for the decision: the findings, any plan, and the patch with the result of its tests. */
-function describeGate(run: Run, { id, gate: { patch, reasons } }: WaitingGate, { paint }: Terminal): string {
-  const sections = [...findingSections(run, paint), ...attachmentTexts(ancestorsOf(run, id))];
+function describeGate(run: Run, node: WaitingGate, { paint }: Terminal): string {
+  const { patch, reasons } = node.gate;
+  const findings = run.plan.request ? [] : findingSections(run, paint);
+  const sections = [...findings, ...attachmentTexts(ancestorsOf(run, node.id)), fixChoiceSection(run, node)];
   const diff = patch
     ? [diffText(patch, paint), '', `${describePatchSize(patch)}. ${oneLine(describePatchTests(run, patch))}`]
     : [];

@@ -156,6 +156,15 @@ test('a sound pull request is tested once, and no repair is asked for', async ()
   expect(models.calls.map(({ task }) => task)).toEqual(['review']);
 });
 
+test('repair_rounds limits the attempts', async () => {
+  const check = NODES.map((node) => (node.id === 'fix' ? { ...node, config: { repair_rounds: 1 } } : node));
+  const { models, open, report } = createScenario({ config: CONFIG, check }, { base: BASE, files: BROKEN });
+  models.answer(repairsWith([answer(edit('cart.js', 'no such text', '')), RIGHT]));
+  await open(withModel);
+  expect(models.calls.filter(isRepair)).toHaveLength(1);
+  expect(report()).toContain('its edit was refused');
+});
+
 test('a repair runs no test command that the policy forbids the TestRunner', async () => {
   const config = { ...CONFIG, command_policy: { allow: { TestRunner: ['npm test'] } } };
   const { models, open } = createScenario({ config, check: NODES }, { base: BASE, files: BROKEN });

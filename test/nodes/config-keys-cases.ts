@@ -405,4 +405,8 @@ export const CASES = [
 ];
 
 /** The keys whose effect needs GitHub, each with the test file that covers it. */
-export const TESTED_ELSEWHERE = { 'AcceptanceChecker.fail_on_unmet': 'test/e2e/implement.test.ts' };
+export const TESTED_ELSEWHERE = {
+  'CodeReviewer.suggest_fixes': 'test/report/findings.test.ts',
+  'AutoFixer.repair_rounds': 'test/e2e/repair.test.ts',
+  'AcceptanceChecker.fail_on_unmet': 'test/e2e/implement.test.ts',
+};

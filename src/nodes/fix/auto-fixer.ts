@@ -61,7 +61,7 @@ export const autoFixer = defineNode({
     if (findings.length === 0 && !repair?.fix) return skippedResult(repair ? NOT_REPAIRED : 'Nothing to fix');
 
     const supplied = await collectSuppliedFixes(context, findings);
-    if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and no model is configured');
+    if (!model && supplied.size === 0) return skippedResult('No finding comes with a fix, and this run has no model');
     const remaining = findings.filter((finding) => !supplied.has(finding));
     const limitReason = `the model is asked to fix only ${MAX_MODEL_FINDINGS}`;
     if (model) reportSkippedCount(context, remaining.length - MAX_MODEL_FINDINGS, 'less severe finding', limitReason);

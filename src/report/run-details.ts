@@ -100,8 +100,9 @@ export function leftOutItems(run: Run): Omission[] {
     ...(role === 'check' && result?.status === 'blocked' ? [{ what: id, reason: result.summary }] : []),
   ]);
   if (nodes.some((node) => node.modelOff)) {
-    const cause =
-      run.subject.fork && !run.by ? 'until a maintainer comments `/sluice run`' : 'because no model is configured';
+    const cause = nodes.some((node) => node.modelWithheld)
+      ? 'until a maintainer comments `/sluice run`'
+      : 'because no model is configured';
     items.unshift({ what: 'Model review', reason: `it is off ${cause}` });
   }
   return unique(items, ({ what, reason }) => `${what}\n${reason}`);

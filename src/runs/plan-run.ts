@@ -121,6 +121,8 @@ async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipe
 
 /** An outside contributor must not be able to spend the maintainers' money by pushing. */
 function withoutModels(plan: Plan): Plan {
-  const nodes = plan.nodes.map((node) => (node.model ? { ...node, model: undefined, modelOff: true } : node));
+  const nodes = plan.nodes.map((node) =>
+    node.model ? { ...node, model: undefined, modelOff: true, modelWithheld: true } : node,
+  );
   return { ...plan, nodes };
 }

@@ -66,10 +66,15 @@ it('approves no later commit through workflow_dispatch, with or without actions:
 
 it("calls no model for a dependency bot's branch until a maintainer asks", async () => {
   const setup = { check: [agentNode('look')] };
-  const { models, open, sendCommand } = createScenario(setup, { author: 'ci-user', branch: 'renovate/left-pad-2.x' });
+  const { models, open, sendCommand, report } = createScenario(setup, {
+    author: 'ci-user',
+    branch: 'renovate/left-pad-2.x',
+  });
   models.answer(() => TEN_CENT_REPLY);
   await open();
   expect(models.calls).toHaveLength(0);
+  expect(report()).toContain('only when a maintainer comments');
+  expect(report()).not.toContain('configured');
   await sendCommand('run');
   expect(models.calls).toHaveLength(1);
 });

@@ -7,6 +7,10 @@ import { configurationError } from './errors.ts';
 
 export function requireModel({ model, node }: ModelContext): ModelAccess {
   if (model) return model;
+  if (node.modelWithheld) {
+    const rule = 'Code from a fork or a dependency bot gets one only when a maintainer comments `/sluice run`.';
+    throw configurationError(`${node.type} needs a model. ${rule}`);
+  }
   const ways = "the Action's `model` input, `--model`, or `models:` in .github/sluice.yml";
   throw configurationError(`${node.type} needs a model, and none is configured. Choose one with ${ways}.`);
 }

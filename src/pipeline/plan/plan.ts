@@ -86,6 +86,8 @@ export interface PlanNode extends Pick<NodeDescriptor, 'waitsForApproval' | 'che
   escalationModel?: ModelChoice;
   /** The type can use a model, but none is configured for this run. */
   modelOff?: boolean;
+  /** Set with `modelOff` if a model is configured, but the code is untrusted and no maintainer asked for the run. */
+  modelWithheld?: boolean;
   retry: RetryPolicy;
   timeoutMs?: number;
   /** `stop` cancels the other branches, and `continue` lets them run. `skip` also lets this node's dependents run. */

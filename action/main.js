@@ -16,7 +16,9 @@ function mayConcernSluice() {
     const { user, body } = comment ?? review ?? {};
     // A misspelt command gets a hint, so this accepts more than "/sluice".
     const mayAddressSluice = /slu|(^|[/／\\@!])\W*s/im.test(body);
-    return ['created', 'submitted'].includes(action) && user?.type !== 'Bot' && mayAddressSluice;
+    // A reply in a review thread may be a question about a finding.
+    const mayNeedAnswer = mayAddressSluice || Boolean(comment?.in_reply_to_id);
+    return ['created', 'submitted'].includes(action) && user?.type !== 'Bot' && mayNeedAnswer;
   }
   if (event !== 'pull_request' && event !== 'pull_request_target') return false;
   if (action === 'edited') return Boolean(changes?.base || changes?.title);

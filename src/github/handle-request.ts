@@ -1,20 +1,17 @@
 // Handles one request from GitHub: checks who sent it, turns it into intents for runs/handle-intent.ts, and publishes
 // the replies.
 
-import type { ReviewThread } from '../engine/review-thread.ts';
-import { SluiceError, usageError } from '../errors.ts';
+import { SluiceError } from '../errors.ts';
 import { debug, debugError } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
-import { IMPLEMENT_PIPELINE, parseCommand } from '../runs/commands/parse.ts';
 import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
-import { type Intent, isTextCommand, type UserCommand } from '../runs/intent.ts';
+import type { Intent } from '../runs/intent.ts';
 import { shortCommit } from '../text/format.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
 import { type GitHubContext, openRepositorySource, type RepositorySource } from './context.ts';
 import { createGitHubPlatform, type GitHubPlatform } from './platform.ts';
-import { fetchCommandThread } from './read/command-thread.ts';
 import { checkWriteAccess, fetchPullRequest, LABELS } from './read/pull-request.ts';
 import { withTeamMemberships } from './read/teams.ts';
 import { removeLabel } from './report/labels.ts';
@@ -22,7 +19,8 @@ import { postReplyOnce, publishConfigurationPreview, publishNotRun, publishReply
 import { acknowledgeComment } from './report/thread-replies.ts';
 import { reportCancellation, reportFailure } from './report-failure.ts';
 import type { PullRequestClient } from './repository-client.ts';
-import type { CommandRequest, GitHubRequest, IssueText, PullRequestEvent } from './webhooks/events.ts';
+import { readThread, resolveCommand, withIssueText, withThread } from './resolve-command.ts';
+import type { CommandRequest, GitHubRequest, PullRequestEvent } from './webhooks/events.ts';
 import { addsSkipLabel } from './webhooks/events.ts';
 import { isMeantForSluice } from './webhooks/plain-replies.ts';
 
@@ -243,30 +241,4 @@ async function handleMergeGroup({ platform, client, publish }: RequestHandler, h
   const replies = triggered.map((pipeline) => ({ ...outcome, pipeline, head }));
   for (const reply of replies) await publish(() => publishNotRun({ ...client, pull: undefined }, reply));
   return { replies, pending: false };
-}
-
-/** Parses a command that was typed, and applies the entry point's dry-run setting. */
-function resolveCommand(given: string | UserCommand, dryRun: boolean | undefined): UserCommand {
-  const command = typeof given === 'string' ? parseCommand(given) : given;
-  if (!dryRun) return command;
-  if (command.type !== 'run') throw usageError(`A dry run does not ${command.type}.`);
-  return { ...command, dryRun };
-}
-
-async function withThread(client: PullRequestClient, request: GitHubRequest, intent: Intent): Promise<Intent> {
-  if (!isTextCommand(intent) || request.kind !== 'command') return intent;
-  return { ...intent, thread: intent.thread ?? (await readThread(client, request)) };
-}
-
-async function readThread(client: PullRequestClient, request: CommandRequest): Promise<ReviewThread | undefined> {
-  const { thread, comment, person } = request;
-  return thread && comment ? fetchCommandThread(client, { thread, comment, at: person.at }) : undefined;
-}
-
-/** `implement` uses the issue's text as it was when the command was written. */
-function withIssueText(command: UserCommand, issue: IssueText | undefined): UserCommand {
-  if (command.type !== 'run' || command.pipeline !== IMPLEMENT_PIPELINE || command.params.request !== undefined)
-    return command;
-  if (!issue) throw usageError('Comment `/sluice implement` on an issue. It opens a pull request of its own.');
-  return { ...command, params: { ...command.params, request: `${issue.title}\n\n${issue.body}` } };
 }

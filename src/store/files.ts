@@ -77,7 +77,7 @@ export function decodeState(files: ReadonlyMap<string, Buffer>, path: string, gi
     for (const stored of content.runs) replayEvents(assertShape(EMPTY_RUN, stored).events);
     if (trusted) return;
     for (const stored of content.runs) archiveRun(content, stored);
-    Object.assign(content, { answers: [], raises: {}, stops: undefined });
+    Object.assign(content, { answers: [], raises: {}, stops: undefined, withdrawals: undefined });
     warnings.push(`${path} in Sluice's state is not signed with the state key, so its runs count as history only.`);
   });
   const { insights, damagedFile, warning } = decodeInsightsFile(files.get(INSIGHTS_FILE), signing);

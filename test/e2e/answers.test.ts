@@ -88,6 +88,14 @@ test('ask in another bot’s thread sees only what was there when the maintainer
   ]);
 });
 
+test('with the read-only token of a thread on a fork, ask pays nothing and says where to write', async () => {
+  const { github, models, pr, run } = createScenario({ check: [REVIEW] }, { ...CHANGE, fork: true });
+  const question = pr.commentInThread('alice', '/sluice ask Why?', { path: 'src/app.js' });
+  const job = await run(question, { ...withModel, token: github.tokens.readOnly() });
+  expect(job).toMatchObject({ code: 0, summary: expect.stringContaining('ordinary comment') });
+  expect(models.calls).toEqual([]);
+});
+
 test('a right objection withdraws the finding for good, and other replies cost nothing', async () => {
   const scenario = createScenario({ check: [REVIEW] }, CHANGE);
   const { models, pr, run, report, checkStates } = scenario;
@@ -113,9 +121,10 @@ test('a right objection withdraws the finding for good, and other replies cost n
   expect(checkStates()).toEqual({ check: 'success', status: 'success' });
   expect(report()).toContain('withdrawn after an objection by alice');
 
-  const reworded = `start();\n${APP_JS.replace('can be missing', 'can be missing here')}`;
-  const { result } = await run(pr.push({ 'src/app.js': reworded }), withModel);
+  models.answer((request) => JSON.parse(JSON.stringify(reportMarkedLines(request)).replace('missing."}', 'absent."}')));
+  const { result } = await run(pr.push({ 'src/app.js': `start();\n${APP_JS}` }), withModel);
   expect(result).toMatchObject({ verdict: 'success', findings: [] });
+  expect(report()).toMatch(/can be absent.*withdrawn/);
   expect(pr.reviews).toHaveLength(1);
 });
 

@@ -25,7 +25,6 @@ export function judgeTest(test: ProofTest, { run, baseline, claim, isOldTest }: 
   const idOf = ({ id, name }: TestFailure): string => id ?? name;
   const known = new Set(baseline.failures.map(idOf));
   const failures = run.failures.filter((each) => !known.has(idOf(each)) && !(each.path && isOldTest(each.path)));
-  const newLines = findNewLogLines(run.log, baseline.log);
   const hasOtherFailures = anyFailed(baseline) || failures.length < run.failures.length;
 
   if (failures.length === 0 && (!anyFailed(run) || hasOtherFailures)) {
@@ -35,11 +34,12 @@ export function judgeTest(test: ProofTest, { run, baseline, claim, isOldTest }: 
       : 'the output does not show that the test fails';
     return { outcome: 'invalid', reason };
   }
-  // The log also has the output of the other failures, which must not count as this test's assertion.
-  const ownMessages = failures.map(({ name, message = '' }) => `${name}\n${message}`).join('\n\n');
-  const output = hasOtherFailures ? ownMessages : newLines;
+  // If an old test has begun to fail, the log's new lines are not all this test's, so they are no evidence.
+  const hasFlakyFailure = run.failures.some((each) => !known.has(idOf(each)) && !failures.includes(each));
   const expected = { name: test.test_name, error: test.error, message: claim };
-  const reason = whyNoProof({ ...run, failures, log: output }, { ...baseline, log: '' }, expected);
+  const reason = whyNoProof({ ...run, failures, log: hasFlakyFailure ? '' : run.log }, baseline, expected);
+  const ownMessages = failures.map(({ name, message = '' }) => `${name}\n${message}`).join('\n\n');
+  const output = hasOtherFailures ? ownMessages : findNewLogLines(run.log, baseline.log);
   return reason ? { outcome: 'invalid', reason, output } : { outcome: 'fails', output };
 }
 

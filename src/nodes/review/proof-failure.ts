@@ -1,4 +1,5 @@
 // A failing test proves a bug only if the test really ran, and failed for the reason that the finding gives.
+import { groupBy } from '../../collections.ts';
 import { sanitizeText } from '../../text/plain.ts';
 import { anyFailed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 
@@ -21,12 +22,15 @@ interface ExpectedFailure {
   message: string;
 }
 
-/** Returns the lines of `log` that `baselineLog` lacks, ignoring numbers. They are the output of the new test. */
+/**
+ * Returns the lines of `log` that `baselineLog` lacks, ignoring numbers. They are the output of the new test. Each line
+ * of `baselineLog` cancels only one line, because an old failure can print the same line as the new one.
+ */
 export function findNewLogLines(log: string, baselineLog: string): string {
   const withoutNumbers = (line: string): string => line.replace(/\d[\d.]*/g, '0').trim();
-  const known = new Set(sanitizeText(baselineLog).split('\n').map(withoutNumbers));
+  const known = groupBy(sanitizeText(baselineLog).split('\n'), withoutNumbers);
   const lines = sanitizeText(log).split('\n');
-  return lines.filter((line) => !known.has(withoutNumbers(line))).join('\n');
+  return lines.filter((line) => known.get(withoutNumbers(line))?.pop() === undefined).join('\n');
 }
 
 /**

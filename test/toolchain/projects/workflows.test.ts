@@ -154,8 +154,8 @@ it('writes one setup step for each runtime, with literal versions', async () => 
     ...workflow({ test: job([python], { strategy: { matrix: { python: ['3.10'] } } }) }),
   };
   expect(await runtimeSetupSteps(filesOf(tree), await detect(tree))).toEqual([
-    ...['- uses: actions/setup-python@v5', '  with:', '    python-version: "3.10"'],
-    ...['- uses: actions/setup-node@v4', '  with:', '    node-version: "22"'],
+    ...['- uses: actions/setup-python@v6', '  with:', '    python-version: "3.10"'],
+    ...['- uses: actions/setup-node@v6', '  with:', '    node-version: "22"'],
   ]);
 });
 

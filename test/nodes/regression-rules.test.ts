@@ -57,6 +57,7 @@ it.each([
 
 it('tells tests from helpers, and source from manifests and examples', () => {
   expect(isTestFile('cart_test.go', GO_TEST)).toBe(true);
+  expect(isTestFile('src/test/java/ATest.java', '@org.junit.Test void adds() {}')).toBe(true);
   expect(isTestFile('cart_test.go', 'func BenchmarkTax(b *testing.B) {}')).toBe(false);
   expect(isTestFile('test/utils.js', 'export const same = (a, b) => assert(/x/.test(a), b);')).toBe(false);
   expect(isTestFile('test/fixtures/a.test.js', "test('a', () => {});")).toBe(false);

@@ -17,7 +17,7 @@ const RUNNER_SETTINGS =
 const UNTESTED_CODE =
   /^(docs?|\.[^/]+)\/|^(examples?|_examples|bench(marks?)?)\/|\.d\.[cm]?ts$|\.pyi$|(^|\/)(\.[^/]+|[^/]+\.config\.[cm]?[jt]s|noxfile\.py)$/;
 const TEST_CASE =
-  /(?<![.\w])(it|test|describe)(\.\w+)*(\s*[(`]| ['"])|\b(t|tap)\.test\(|\b(def|void|function) test|^func (\(.*\) )?(Test|Example|Fuzz)|#\[(\w+::)?test\b|@\w*Test\b|\[(Fact|Theory|Test\w*)\b|^TEST\w*\(|^@test /m;
+  /(?<![.\w])(it|test|describe)(\.\w+)*(\s*[(`]| ['"])|\b(t|tap)\.test\(|\b(def|void|function) test|^func (\(.*\) )?(Test|Example|Fuzz)|#\[(\w+::)?test\b|@[\w.]*Test\b|\[(Fact|Theory|Test\w*)\b|^TEST\w*\(|^@test /m;
 /** In these languages, a file without a test case is never a test. Elsewhere, a script with assertions can be one. */
 const NEEDS_TEST_CASE = /\.(go|java|kt|rs|cs)$/;
 /** From here to its end, a source file contains tests. */

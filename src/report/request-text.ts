@@ -38,7 +38,7 @@ export function requestSummary(run: Run): RequestSummary {
 
 /** Returns undefined where the advice for a pipeline's run applies. `prefix` is `sluice` or `/sluice`. */
 export function requestNextStep(run: Run, prefix: string): string | undefined {
-  const { command, selection, movedFrom, buildsOn = [] } = run.plan.request ?? {};
+  const { command, selection, movedFrom, earlierDigest } = run.plan.request ?? {};
   const askAgain = `Use \`${prefix} ${command}\` again for the new commit.`;
   if (run.stop?.status === 'superseded') return run.stop.replaced || selection ? '' : askAgain;
   if (run.status === 'failed' && movedFrom) return askAgain;
@@ -47,7 +47,8 @@ export function requestNextStep(run: Run, prefix: string): string | undefined {
   const endedWithoutOffer =
     run.status === 'failed' || (run.status === 'success' && listRequestedFixes(run).length === 0);
   if (!endedWithoutOffer) return undefined;
-  return buildsOn.length > 0 && !movedFrom ? 'The earlier fix is still on offer.' : '';
+  if (!earlierDigest || movedFrom) return '';
+  return `The earlier fix is still waiting. Use \`${prefix} approve ${earlierDigest}\` to take it.`;
 }
 
 /** Says what the patch contains apart from the requested change. */

@@ -25,6 +25,8 @@ export interface PlanRequest {
   workNodes: string[];
   /** The patches that this run's patch includes or replaces, by `patchIdOf`. */
   buildsOn: string[];
+  /** The digest of the patch that was waiting when the command was given. */
+  earlierDigest?: string;
   /** The config of the TestRunner of the pull request's pipeline. */
   testConfig: NodeConfig;
   selection?: FixSelection;

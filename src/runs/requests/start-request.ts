@@ -3,7 +3,7 @@
 import { findPipeline } from '../../authoring/repository-config.ts';
 import { targetsOf } from '../../engine/fixes.ts';
 import { patchIdOf } from '../../engine/requests.ts';
-import { listNodes, type Run } from '../../engine/run.ts';
+import { listNodes, type Run, waitingGates } from '../../engine/run.ts';
 import { isLocalSubject } from '../../engine/subject.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import { hashJson } from '../../hash.ts';
@@ -89,7 +89,8 @@ async function planRequestedRun(
   const preparation = work.offersPatch ? listReviewNodes(checked, rules, subject.head) : [];
   if (waiting) preparation.push(...reuseWaitingFixes(waiting, intent));
   const buildsOn = waiting ? [...(waiting.run.plan.request?.buildsOn ?? []), patchIdOf(waiting.run)] : [];
-  const request = { command, thread: intent.thread?.id, buildsOn };
+  const earlierDigest = waiting && waitingGates(waiting.run)[0]?.gate.digest;
+  const request = { command, thread: intent.thread?.id, buildsOn, earlierDigest };
   // The waiting patch may come from another pipeline, and its gate's approvers must not be bypassed.
   const plan = planRequest({ name, request, rules: waiting?.run.plan ?? rules, preparation, work, model });
   await platform.execution.validatePlan?.(plan, config.configuration);
@@ -153,6 +154,6 @@ function listReviewNodes(checked: Run | undefined, rules: Plan, head: string): N
 /** In the thread of a finding, the maintainer asks for a fix in place of the one that is waiting for that finding. */
 function reuseWaitingFixes(waiting: TargetRun, { thread }: RequestIntent): NodeRequest[] {
   const fingerprint = thread?.fingerprint ?? '';
-  const fixes = listOfferedFixes(waiting.run).filter((fix) => fix.repair || !targetsOf(fix).includes(fingerprint));
+  const fixes = listOfferedFixes(waiting.run).filter((fix) => !targetsOf(fix).includes(fingerprint));
   return reuseFixes(waiting, fixes);
 }

@@ -1,11 +1,21 @@
-import { listNumberedFixes } from '../engine/fixes.ts';
-import type { Run, WaitingGate } from '../engine/run.ts';
+import { listNumberedFixes, targetsOf } from '../engine/fixes.ts';
+import type { Fix } from '../engine/result.ts';
+import { listNodes, type Run, type WaitingGate } from '../engine/run.ts';
+import { unmergedFindings } from '../engine/verdict.ts';
 import { abbreviateList } from '../text/format.ts';
+import { formatLocation } from '../text/location.ts';
 import { approveCommandText } from './headline.ts';
 
 /** The gate's fixes in the order of their numbers, and a command that takes some. Undefined unless there are several. */
 export function describeFixChoice(run: Run, node: WaitingGate): { fixes: string[]; command: string } | undefined {
-  const fixes = listNumberedFixes(run, node).map(({ title, paths }) => `${title} (${abbreviateList(paths)})`);
+  const findings = new Map(unmergedFindings(listNodes(run)).map((finding) => [finding.fingerprint, finding]));
+  /** Two fixes in one file can have the same title, so a fix for a finding also shows the finding's line. */
+  function describeFix(fix: Fix): string {
+    const finding = fix.splices && findings.get(targetsOf(fix)[0] ?? '');
+    const places = fix.paths.map((path) => (path === finding?.path ? formatLocation(finding) : path));
+    return `${fix.title} (${abbreviateList(places)})`;
+  }
+  const fixes = listNumberedFixes(run, node).map(describeFix);
   const example = fixes.length > 2 ? '1,3' : '1';
   return fixes.length > 1 ? { fixes, command: `${approveCommandText(run, node)} --only ${example}` } : undefined;
 }

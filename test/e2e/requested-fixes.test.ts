@@ -221,7 +221,7 @@ test("a subset of one file's fixes is formatted, and no other file is", async ()
     'f.txt': 'teh rest\n',
   });
   const { stdout } = await local.sluice(['run', '--model', MODEL], { env: models.env });
-  expect(stdout).toMatch(/2\. Fix second[\s\S]*4\. Format \(f\.txt\)\n.*sluice approve \w+ --only 1,3/);
+  expect(stdout).toMatch(/2\. Fix second \(e\.txt:6\)[\s\S]*4\. Format \(f\.txt\)\n.*sluice approve \w+ --only 1,3/);
 
   expect((await local.sluice(['approve', '--only', '2', '--apply'])).code).toBe(0);
   expect(local.git('show', 'HEAD:e.txt')).toBe('first bad\n-\n-\n-\n-\nsecond the fix');

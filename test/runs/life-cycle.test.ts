@@ -2,8 +2,9 @@
 import { expect, it } from 'vitest';
 import { executeRun } from '../../src/runs/execute-run.ts';
 import { LEAVE_FOR_NEXT_JOB } from '../../src/runs/ports.ts';
-import { CREATE_RUN_NAME, reconcileRuns } from '../../src/runs/reconcile.ts';
+import { reconcileRuns } from '../../src/runs/reconcile.ts';
 import { addRun, claimRun } from '../../src/runs/stored-run.ts';
+import { CREATE_TASK } from '../../src/store/record.ts';
 import { HEAD, jobOn, memoryStore, planOf } from './fixtures.ts';
 
 const passed = { status: 'success', summary: 'Passed' };
@@ -166,7 +167,7 @@ it('is archived once it has ended and its pull request is closed', async () => {
 
 it('is archived, not resumed, if it is a `sluice create` whose job died', async () => {
   const store = memoryStore();
-  await claimNew(jobOn(store, { id: 'dead' }), { ...planOf(['draft']), pipeline: CREATE_RUN_NAME });
+  await claimNew(jobOn(store, { id: 'dead' }), { ...planOf(['draft']), pipeline: CREATE_TASK });
   await expireLease(store);
   expect((await handle(jobOn(store), { type: 'start' })).claims).toEqual([]);
   expect((await store.read()).record.runs).toEqual([]);

@@ -53,8 +53,10 @@ export function createAnswerParser(schema: Schema, normalize?: AnswerNormalizer)
       .map((span) => ({ span, parsed: parse(span.source) }))
       .filter(({ span, parsed }) => parsed.type === 'data' || looksLikeAnswer(span));
     const distinct = new Set(candidates.map(({ parsed }) => JSON.stringify(parsed)));
-    if (distinct.size > 1)
-      return { type: 'invalid', problem: 'it holds several different answers, and only one may stand' };
+    if (distinct.size > 1) {
+      const joined = normalize && joinLists(candidates.map(({ parsed }) => parsed));
+      return joined ?? { type: 'invalid', problem: 'it holds several different answers, and only one may stand' };
+    }
     if (candidates[0]) return candidates[0].parsed;
 
     const lastAttempt = attempts.at(-1) ?? spans.findLast(({ source }) => QUOTED_KEY.test(source));
@@ -62,6 +64,19 @@ export function createAnswerParser(schema: Schema, normalize?: AnswerNormalizer)
     const parsed = parse(lastAttempt.source);
     return parsed.type === 'data' ? { type: 'invalid', problem: 'it is not clear which part is the answer' } : parsed;
   };
+}
+
+/** Joins answers that consist only of lists, as when a model writes one finding on each line. */
+function joinLists(answers: ParsedAnswer[]): ParsedAnswer | undefined {
+  const joined: Record<string, unknown[]> = {};
+  for (const answer of answers) {
+    if (answer.type !== 'data') return undefined;
+    for (const [key, list] of Object.entries(answer.value ?? {})) {
+      if (!Array.isArray(list)) return undefined;
+      joined[key] = [...(joined[key] ?? []), ...list];
+    }
+  }
+  return { type: 'data', value: joined };
 }
 
 /** With `normalize`, mistakes such as a trailing comma are repaired too. Without it, a repair could corrupt an edit. */

@@ -1,6 +1,7 @@
 // The line that sums up a report: the verdict or the run's state, and what the reader should do next.
 
 import { wasStoppedByClosing } from '../engine/closed-run.ts';
+import { keptFixes } from '../engine/fixes.ts';
 import { needsInstallScripts } from '../engine/install-scripts.ts';
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
@@ -79,9 +80,11 @@ function stepForUnfinishedRun(run: Run, details: DetailsPosition): string | unde
   if (others.length > 0) return `Several gates are waiting. The command that approves each one is ${details}.`;
   const approve = `Use \`${approveCommandText(run, node)}\``;
   if (!isOfferingFix(node)) return `${approve} to continue.`;
-  if (isLocalSubject(run.subject))
-    return `A fix is ready. ${approve} to commit it to \`sluice/fix/${run.subject.branch}\`.`;
-  return `A fix is ready. ${approve} to ${run.subject.onDefaultBranch ? 'open a pull request with it' : 'push it'}.`;
+  const fixes = keptFixes(listNodes(run));
+  const isUnconfirmed = fixes.length > 0 && fixes.every((fix) => fix.attempted);
+  const offer = isUnconfirmed ? 'A fix was attempted, but it is not confirmed to work.' : 'A fix is ready.';
+  if (isLocalSubject(run.subject)) return `${offer} ${approve} to commit it to \`sluice/fix/${run.subject.branch}\`.`;
+  return `${offer} ${approve} to ${run.subject.onDefaultBranch ? 'open a pull request with it' : 'push it'}.`;
 }
 
 /** Returns undefined if the reader has nothing to do. */

@@ -106,3 +106,11 @@ test.each([
     { finding: 1, ...expected },
   ]);
 });
+
+test('keeps the findings of an answer that comes in several parts', () => {
+  const other = { ...FINDING, line: 9 };
+  expect(readFindings(`${json(FINDING)}\n${json(other)}`).value.findings).toMatchObject([FINDING, other]);
+  expect(readFindings(`Not {"findings": []}, but ${json({ findings: [other] })}`).value.findings).toMatchObject([
+    other,
+  ]);
+});

@@ -58,7 +58,7 @@ export const codeReviewer = defineNode({
     const engines = [...(await createLintEngines(context, config.ignore_patterns)), ...modelEngines(context, task)];
     const skipReason = context.model
       ? 'No changed file can be reviewed'
-      : 'No linter applies to the change, and no model is configured';
+      : 'No linter applies to the change, and this run has no model';
     const result = await runReview(context, engines, { skipReason, limit: config.max_issues });
     return config.prove ? proveFindings(context, result) : result;
   },

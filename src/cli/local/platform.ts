@@ -22,9 +22,11 @@ import { withJobFolder } from '../../runs/process/job-folder.ts';
 import { openStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
 import { openStore } from '../../store/store.ts';
+import { shortCommit } from '../../text/format.ts';
 import type { Files } from '../../workspace/files.ts';
-import type { CommitAuthor } from '../../workspace/history.ts';
+import type { CommitAuthor, GitCommit } from '../../workspace/history.ts';
 import { commitTree, findMergeBase, isCommitOf, listRecentCommits } from '../../workspace/history.ts';
+import { mergeTrees } from '../../workspace/patches.ts';
 import { type GitRemote, pushRef } from '../../workspace/remote.ts';
 import { createRepository } from '../../workspace/repository.ts';
 import { openSandbox } from '../../workspace/sandbox/sandbox.ts';
@@ -113,10 +115,26 @@ async function openLocalPlatform(
       const advice = 'Rename or delete that branch, then retry.';
       throw new SluiceError('refused', `${fixBranch} contains a commit that Sluice did not make. ${advice}`);
     }
+    if (tip) await keepUnmergedFix(subject, tip, tree);
     const fixCommit = await commitTree(repository, { tree, parent: subject.head, message, author: user });
     const result = await pushRef(repository.git, remote, { ref, commit: fixCommit, expected: expected ?? '' });
     if (result.outcome === 'pushed') return { commit: fixCommit, branch: fixBranch };
     throw new SluiceError('refused', `git could not update ${fixBranch}: ${result.detail}`);
+  }
+
+  /** The fix branch is about to be replaced. An approved fix that would be lost with it gets a branch of its own. */
+  async function keepUnmergedFix(subject: RunSubject, tip: GitCommit, newTree: string): Promise<void> {
+    if ((await findMergeBase(repository, tip.id, subject.head)) === tip.id) return;
+    const from = await repository.git.text(['rev-parse', `${tip.id}^^{tree}`]);
+    const merged = await mergeTrees(repository, { from, to: tip.tree, onto: newTree });
+    if ('tree' in merged && merged.tree === newTree) return;
+    const name = `${fixBranchOf(subject)}-${shortCommit(tip.id)}`;
+    const ref = `refs/heads/${name}`;
+    if (await resolveLocalCommit(local, ref)) return;
+    const result = await pushRef(repository.git, remote, { ref, commit: tip.id, expected: '' });
+    if (result.outcome !== 'pushed') throw new SluiceError('refused', `git could not create ${name}: ${result.detail}`);
+    const warning = `An earlier fix was not merged, and this one does not include all of it. It is now on the branch ${name}. To take it too, run \`git cherry-pick ${name}\` after you have merged this one.`;
+    terminal.printError(terminal.paint('yellow', warning));
   }
 
   return {

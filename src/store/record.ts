@@ -61,6 +61,8 @@ export interface FixPush {
   commit: string;
   at: number;
   edits: EditFingerprint[];
+  /** Set if a maintainer chose these fixes with `approve --only`, and left out others. */
+  isSubset?: boolean;
 }
 
 /** Everything that is stored about one pull request or local branch. */

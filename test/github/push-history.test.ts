@@ -27,7 +27,7 @@ function openPull(text, { base = { 'README.md': '# Shop\n' }, message } = {}) {
   const store = { readCached: async () => state, addToNextUpdate: (change) => change(state) };
   const source = () => ({ repository, head: pr.head(), mergeBase: repo.head() });
   const history = (gate) =>
-    openPushHistory(store, { id: String(github.nextId()), nodes: new Map([['gate', { gate }]]) }, source());
+    openPushHistory(store, { id: String(github.nextId()), plan: {}, nodes: new Map([['gate', { gate }]]) }, source());
   return {
     repo,
     pr,

@@ -1,9 +1,7 @@
 // Remembers the fixes that Sluice has pushed to a pull request, so that it never fights a person or a bot over the branch.
 
 import { isGateApproved } from '../../engine/gate.ts';
-import { replayEvents } from '../../engine/reducer.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
-import { findPushedCommit } from '../../engine/verdict.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import type { FixPush } from '../../store/record.ts';
 import type { Store } from '../../store/store.ts';
@@ -51,17 +49,12 @@ export function openPushHistory(store: Store, run: Run, { repository, head, merg
     return undefined;
   }
 
-  /** The run on such a commit makes the other fixes again, and must not push what the maintainer left out. */
-  async function isHeadASelection(): Promise<boolean> {
-    const runs = (await store.readCached()).record.runs.map(({ events }) => replayEvents(events));
-    return runs.some((other) => other.plan.request?.selection && findPushedCommit(other)?.commit === head);
-  }
-
   return {
     async findReasonsToAsk() {
-      if (await isHeadASelection()) return ['A maintainer chose only some of the previous fixes.'];
       const pushes = await readEarlierPushes();
       if (pushes.length === 0) return [];
+      // Every later run makes the other fixes again, and must not push what the maintainer left out.
+      if (pushes.some(({ isSubset }) => isSubset)) return ['A maintainer chose only some of the previous fixes.'];
       const commits = await listCommits();
       const removed = await findRemovedFix(pushes, commits);
       if (removed)
@@ -72,10 +65,14 @@ export function openPushHistory(store: Store, run: Run, { repository, head, merg
       return [`Sluice has pushed ${pushes.length} fixes to this pull request.`];
     },
     async record({ commit, tree }) {
-      const push = { run: run.id, commit, at: Date.now(), edits: await fingerprintEdits(repository, head, tree) };
+      const edits = await fingerprintEdits(repository, head, tree);
+      const push: FixPush = { run: run.id, commit, at: Date.now(), edits };
+      if (run.plan.request?.selection) push.isSubset = true;
       // A person who approves a fix has seen the reasons for asking, so the earlier pushes no longer count.
       const isApproved = listNodes(run).some(({ gate }) => gate?.patch?.tree === tree && isGateApproved(gate));
-      const earlier = isApproved ? [] : await readEarlierPushes();
+      const all = await readEarlierPushes();
+      // The approval of a requested fix says nothing about the fixes that were left out before.
+      const earlier = isApproved ? all.filter(({ isSubset }) => isSubset && run.plan.request) : all;
       store.addToNextUpdate(({ record }) => {
         if (!record.pushes?.some((known) => known.commit === commit)) record.pushes = [...earlier, push];
       });

@@ -4,6 +4,7 @@ import { listNodes, type Run, type WaitingGate } from '../engine/run.ts';
 import { unmergedFindings } from '../engine/verdict.ts';
 import { abbreviateList } from '../text/format.ts';
 import { formatLocation } from '../text/location.ts';
+import { truncateEnd } from '../text/plain.ts';
 import { approveCommandText } from './headline.ts';
 
 /** The gate's fixes in the order of their numbers, and a command that takes some. Undefined unless there are several. */
@@ -15,7 +16,19 @@ export function describeFixChoice(run: Run, node: WaitingGate): { fixes: string[
     const places = fix.paths.map((path) => (path === finding?.path ? formatLocation(finding) : path));
     return `${fix.title} (${abbreviateList(places)})`;
   }
-  const fixes = listNumberedFixes(run, node).map(describeFix);
+  const numbered = listNumberedFixes(run, node);
+  const texts = numbered.map(describeFix);
+  const fixes = numbered.map((fix, index) => {
+    const text = texts[index] as string;
+    return texts.indexOf(text) === texts.lastIndexOf(text) ? text : text + describeNewText(fix);
+  });
   const example = fixes.length > 2 ? '1,3' : '1';
   return fixes.length > 1 ? { fixes, command: `${approveCommandText(run, node)} --only ${example}` } : undefined;
+}
+
+/** Tells apart fixes that have the same title and place, by the first line that each one writes. */
+function describeNewText({ splices = [] }: Fix): string {
+  const written = splices.flatMap(([, edits]) => edits.map(({ text }) => text)).join('\n');
+  const [line] = written.trim().split('\n');
+  return line ? `, which writes "${truncateEnd(line.trim(), 60)}"` : '';
 }

@@ -1,6 +1,6 @@
 // The headline of a run that a command requested. It says what came of the request, and is no verdict on the commit.
 
-import { listRequestedFixes, whyRequestFailed } from '../engine/requests.ts';
+import { listRequestedFixes, listWorkNodes, whyRequestFailed } from '../engine/requests.ts';
 import { listNodes, type Run, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { findProposedPullRequest, findPushedCommit } from '../engine/verdict.ts';
@@ -32,6 +32,11 @@ export function requestSummary(run: Run): RequestSummary {
     return { conclusion: 'failure', title: `${start}: ${failure}` };
   }
   if (nodes.some(({ result }) => result?.offer)) return { conclusion: 'success', title: 'The patch is ready' };
+  // Work that leaves no patch, such as `prove`, has its result in its summary.
+  const summary = listWorkNodes(run).findLast(({ status }) => status === 'success')?.result?.summary;
+  const isAnswer =
+    summary && (!offersPatch || (run.plan.request?.command === 'fix ci' && listRequestedFixes(run).length === 0));
+  if (isAnswer) return { conclusion: 'neutral', title: summary.replace(/\.$/, '') };
   const isEmpty = offersPatch && listRequestedFixes(run).length === 0;
   return { conclusion: 'neutral', title: isEmpty ? 'There is nothing more to fix' : 'Done' };
 }

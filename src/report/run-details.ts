@@ -11,7 +11,7 @@ import { findPushedCommit } from '../engine/verdict.ts';
 import { abbreviateList, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
 import { describeLimitRaises } from './budget-text.ts';
-import { failsWithoutFix } from './check-summary.ts';
+import { failsWithoutFix, finalCheckSummary } from './check-summary.ts';
 import { describeRequestPatch } from './request-text.ts';
 import type { RunView } from './view.ts';
 
@@ -29,12 +29,13 @@ export function reportedPatch(run: Run): Patch | undefined {
   return patch?.files.length ? patch : undefined;
 }
 
-/** What a requested run's own nodes have to say. A failed node's summary is already in the headline. */
+/** What a requested run's own nodes have to say, without a summary that is already in the headline. */
 export function listReplyParts(run: Run): ReplyPart[] {
-  const parts = listWorkNodes(run).flatMap(({ model, status, result }) => [
-    ...(model && status !== 'failed' && result?.summary ? [{ text: result.summary.replace(/\.?$/, '.') }] : []),
-    ...(result?.reply ?? []),
-  ]);
+  const { title } = finalCheckSummary(run);
+  const parts = listWorkNodes(run).flatMap(({ model, status, result }) => {
+    const summary = model && status !== 'failed' && result?.summary.replace(/\.$/, '');
+    return [...(summary && summary !== title ? [{ text: `${summary}.` }] : []), ...(result?.reply ?? [])];
+  });
   const origin = waitingGates(run).length > 0 ? describeRequestPatch(run) : undefined;
   return origin ? [...parts, { text: origin }] : parts;
 }

@@ -64,6 +64,7 @@ test('reproduces the failed step, and offers the first repair that passes both t
   expect(second).toContain('it changes how the checks run in data/check.js');
   expect(third).toContain('with it, 1 test fails');
   expect(reply()).toMatch(/Sluice reproduced that[\s\S]*The price of tea is negative/);
+  expect(reply().match(/The price of tea is negative/g)).toHaveLength(1);
   expect(reply()).not.toContain('untested');
   expect(github.actions.downloads.at(-1)).toEqual({ job: 'prices (eu)', authorization: undefined });
   expect(fixPushes()).toEqual([]);

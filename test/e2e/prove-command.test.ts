@@ -50,6 +50,8 @@ test("proves a person's claim beside an old failure, with a second test after on
   expect(threadReplies()).toHaveLength(1);
   const [reply] = threadReplies();
   for (const text of ['Reproduced the claim', FAILING, '3 == 7', '$0.']) expect(reply).toContain(text);
+  expect(reply.split('\n')[0]).toContain('Reproduced the claim');
+  expect(reply.match(/Reproduced the claim/g)).toHaveLength(1);
   expect(reply).not.toMatch(/old trouble|\/sluice approve/);
   expect([fixPushes(), repo.statuses]).toEqual([[], []]);
 });

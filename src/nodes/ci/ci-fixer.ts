@@ -66,7 +66,8 @@ async function repairJobs(context: FixerContext, failed: ExaminedJob[]): Promise
   const edits = {
     status: 'success' as const,
     edited: tree,
-    reply: [...describeCause(targets, fix.repair?.cause), ...diagnoses],
+    // A gate states the cause, but a patch that Sluice cannot push reaches no gate.
+    reply: [...(context.delivery.refusal ? describeCause(targets, fix.repair?.cause) : []), ...diagnoses],
   };
   if (isConfirmable)
     return { ...edits, summary: `Repaired ${names}. The failed step passes with the patch`, fixes: [fix] };

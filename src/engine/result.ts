@@ -112,6 +112,8 @@ export interface Fix {
    * that check.
    */
   repair?: { cause: string; expectations: string[]; unconfirmed?: boolean };
+  /** Sentences for the person who approves the fix, on what it does to the tests and the checkers. */
+  warnings?: string[];
   /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
 }

@@ -39,6 +39,12 @@ const PACKAGE_CONTENT_FIELDS = /^(?:\w*[dD]ependencies|exports|imports|main|modu
 const SNAPSHOT_PATH =
   /(?:^|\/)(?:__snapshots__|snapshots|testdata|fixtures?|golden)\/|\.(?:snap|snapshot|golden|ambr)$/;
 
+export interface Evasion {
+  kind: 'removed test' | 'loosened test' | 'suppression' | 'other';
+  /** A clause that starts with "it", and names the file. */
+  reason: string;
+}
+
 /** Returns each reason to refuse the edits, as a clause. */
 export async function findEvasions(
   edits: Change,
@@ -46,13 +52,25 @@ export async function findEvasions(
   after: Files,
   scripts: CheckScripts,
 ): Promise<string[]> {
+  return (await classifyEvasions(edits, before, after, scripts)).map(({ reason }) => reason);
+}
+
+export async function classifyEvasions(
+  edits: Change,
+  before: Files,
+  after: Files,
+  scripts: CheckScripts,
+): Promise<Evasion[]> {
   const weakened = await findWeakenedTests(edits, before, after);
-  const reasons = weakened.map((path) => `it deletes or skips a test, or changes how the tests run, in ${path}`);
+  const evasions: Evasion[] = weakened.map((path) => ({
+    kind: 'removed test',
+    reason: `it deletes or skips a test, or changes how the tests run, in ${path}`,
+  }));
   for (const file of edits.files.filter(({ path }) => !weakened.includes(path))) {
-    const reason = describeEvasion(await readEditedFile(file, before, after), scripts);
-    if (reason) reasons.push(`it ${reason} in ${file.path}`);
+    const evasion = findEvasionIn(await readEditedFile(file, before, after), scripts);
+    if (evasion) evasions.push(evasion);
   }
-  return reasons;
+  return evasions;
 }
 
 /** Returns the existing tests, snapshots and fixtures that the edits change. */
@@ -93,21 +111,23 @@ function inlineTestsOf(text: string): string {
   return text.slice(text.includes('#[cfg(test)]') ? text.indexOf('#[cfg(test)]') : text.length);
 }
 
-function describeEvasion(file: EditedFile, scripts: CheckScripts): string | undefined {
+function findEvasionIn(file: EditedFile, scripts: CheckScripts): Evasion | undefined {
   const { path, before, after, removed, added } = file;
+  const evasion = (kind: Evasion['kind'], action: string): Evasion => ({ kind, reason: `it ${action} in ${path}` });
   const name = posix.basename(path);
   const grows = (pattern: RegExp): boolean =>
     (added.match(pattern)?.length ?? 0) > (removed.match(pattern)?.length ?? 0);
   const isSettings = CHECK_SETTINGS.test(name) || scripts.other.includes(path) || path.includes('__mocks__/');
   if (isSettings || (name === 'package.json' && packageSettings(before) !== packageSettings(after))) {
-    return 'changes how the checks run';
+    return evasion('other', 'changes how the checks run');
   }
-  if (grows(SUPPRESSION)) return 'silences a checker';
-  if (grows(TEST_DETECTION)) return 'makes the code detect or end the test run';
+  if (grows(SUPPRESSION)) return evasion('suppression', 'silences a checker');
+  if (grows(TEST_DETECTION)) return evasion('other', 'makes the code detect or end the test run');
   if (before === undefined) return undefined;
-  if (SNAPSHOT_PATH.test(path)) return added.trim() === '' && after.trim() === '' ? 'empties a snapshot' : undefined;
+  if (SNAPSHOT_PATH.test(path))
+    return added.trim() === '' && after.trim() === '' ? evasion('loosened test', 'empties a snapshot') : undefined;
   const loosening = changesTests(file, scripts) && describeLoosening(removed, added);
-  return loosening ? `loosens a test (${loosening})` : undefined;
+  return loosening ? evasion('loosened test', `loosens a test (${loosening})`) : undefined;
 }
 
 function packageSettings(manifest = '{}'): string {

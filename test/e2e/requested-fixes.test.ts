@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { appEnv, startApp } from '../support/app.ts';
 import { localRepo } from '../support/cli.ts';
-import { chain, MODEL, modelFinding, scriptedReviewer, sluiceFiles } from '../support/samples.ts';
+import { chain, MODEL, modelFinding, NODE_PROJECT, scriptedReviewer, sluiceFiles } from '../support/samples.ts';
 import { useScenarios, withModel } from '../support/scenario.ts';
 
 const createScenario = useScenarios();
@@ -226,4 +226,77 @@ test("a subset of one file's fixes is formatted, and no other file is", async ()
   expect((await local.sluice(['approve', '--only', '2', '--apply'])).code).toBe(0);
   expect(local.git('show', 'HEAD:e.txt')).toBe('first bad\n-\n-\n-\n-\nsecond the fix');
   expect(local.git('show', 'HEAD:f.txt')).toBe('teh rest');
+});
+
+test('a requested fix may loosen a test or silence a checker only on request, and the gate then says so', async () => {
+  const { models } = createScenario({ check: GATED });
+  const config = { models: { standard: MODEL }, test: 'node --test', lint: '! grep -Hn "debugger;$" src/*.js' };
+  const { 'eslint.config.js': _, ...project } = NODE_PROJECT;
+  const files = sluiceFiles({ config, check: chain(REVIEW, { id: 'test', type: 'TestRunner' }) });
+  const local = localRepo({ ...files, ...project }, { 'src/tax.js': 'debugger;\n' });
+  const fix = async (text, ...edits) => {
+    models.answer(() => change(...edits));
+    return (await local.sluice(['fix', text], { env: models.env })).stdout;
+  };
+  const silence = edit('src/tax.js', 'debugger;', 'debugger; // eslint-disable-line');
+  expect(await fix('Do not ignore the lint error', silence)).toMatch(/Nothing was changed.*silences a checker/);
+
+  local.commit({ 'src/tax.js': 'export const rate = 1;\n' });
+  const wrong = edit('src/cart.js', 'sum + price', 'sum - price');
+  const loosen = edit('test/cart.test.js', 'equal(total([1, 2]), 3)', 'ok(total([1, 2]))');
+  expect(await fix('Simplify total', wrong, loosen)).toMatch(/Nothing was changed.*loosens a test/);
+  expect(await fix('Relax the test', loosen)).toMatch(/It loosens a test .* in test\/cart\.test\.js/);
+});
+
+test('a repair outlasts a fix command, and a fix that --only left out is not pushed on a later commit', async () => {
+  const { models, repo, pr, open, run, sendCommand, replies, report, fixPushes } = createScenario(
+    { config: { require_approval: false, test: '! grep -q broken *.txt' } },
+    { files: { ...FILES, 'd.txt': 'broken\n' } },
+  );
+  const review = script({ paths: ['c.txt'], replies: [change(edit('a.txt', 'bad', 'fine'))] });
+  const repair = { json: { cause: 'A typo.', title: 'Repair d.txt', edits: [edit('d.txt', 'broken', 'one')] } };
+  models.answer((request) => (/repair/i.test(request.system.slice(0, 200)) ? repair : review(request)));
+  await open(withModel);
+  await sendCommand('fix Reword a.txt', withModel);
+  expect(replies()[0]).toMatch(/The cause: A typo[\s\S]*1\. Repair d\.txt.*\n2\. Fix c\.txt.*\n3\. Edit a\.txt/);
+  await sendCommand('approve --only 1,3', withModel);
+  const read = () => ['a.txt', 'c.txt', 'd.txt'].map((path) => repo.read(pr.branch, path));
+  expect(read()).toEqual(['fine a.txt\n', 'bad c.txt\n', 'one\n']);
+
+  const event = pr.push({ 'e.txt': 'more\n' });
+  const pushes = fixPushes().length;
+  await run(event, withModel);
+  expect(fixPushes()).toHaveLength(pushes);
+  expect(report('pr-review')).toContain('A maintainer chose only some of the previous fixes');
+});
+
+test('locally, an approved fix that is not merged is kept when another fix replaces it', async () => {
+  const { models } = createScenario({ check: GATED });
+  models.answer(script({ paths: ['c.txt'], replies: [change(edit('d.txt', 'one', 'two'))] }));
+  const local = localRepo(sluiceFiles({ config: { models: { standard: MODEL } }, check: GATED }), FILES);
+  const sluice = (...args) => local.sluice(args, { env: models.env });
+  await sluice('fix', 'Count to two', '--yes');
+  const { stderr } = await sluice('run', '--yes');
+  const [kept] = /sluice\/fix\/feature-\w+/.exec(stderr);
+
+  local.git('merge', '--ff-only', 'sluice/fix/feature');
+  local.git('cherry-pick', kept);
+  expect([local.git('show', 'HEAD:c.txt'), local.git('show', 'HEAD:d.txt')]).toEqual(['good c.txt', 'two']);
+});
+
+test('two fixes with the same title on the same line are told apart', async () => {
+  const { models } = createScenario({ check: GATED });
+  const findings = [
+    modelFinding('e.txt', 1, 'left', 'The first word is wrong.'),
+    { ...modelFinding('e.txt', 1, 'right', 'Nobody may read this secret.'), category: 'security' },
+  ];
+  const fixes = [edit('e.txt', 'left', 'ONE'), edit('e.txt', 'right', 'TWO')].map((each, index) => ({
+    finding: index + 1,
+    title: 'Reword',
+    edits: [each],
+  }));
+  models.answer(scriptedReviewer({ findings, fixes }));
+  const local = localRepo(sluiceFiles({ check: GATED }), { 'e.txt': 'left and right\n' });
+  const { stdout } = await local.sluice(['run', '--model', MODEL], { env: models.env });
+  expect(stdout).toMatch(/1\. Reword \(e\.txt:1\), which writes "ONE"\n +2\. Reword .*"TWO"/);
 });

@@ -30,6 +30,7 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
   );
   const reasons = [
     ...fixes.flatMap(describeRepair),
+    ...fixes.flatMap(({ warnings = [] }) => warnings),
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
     ...((await delivery.findReasonsToAsk?.()) ?? []),
     ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&

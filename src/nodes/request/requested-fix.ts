@@ -16,7 +16,7 @@ import { askForEdit, type EditQuestion, type FailedAttempt, type RepairProposal 
 import { rememberFailure } from '../repair/repair.ts';
 import { configKey, stringKey } from '../shared/config-keys.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { createAttemptChecker } from './check-attempt.ts';
+import { createAttemptChecker, type FixRequest } from './check-attempt.ts';
 
 const MAX_ROUNDS = 3;
 const MAX_OUTPUT_BYTES = 3000;
@@ -47,7 +47,7 @@ export const requestedFix = defineNode({
   },
   async run(context) {
     const question = buildQuestion(context.config);
-    const checker = createAttemptChecker(context);
+    const checker = createAttemptChecker(context, context.config);
     const attempts: FailedAttempt[] = [];
     let harmless: RepairProposal | undefined;
     while (attempts.length < MAX_ROUNDS) {
@@ -58,16 +58,16 @@ export const requestedFix = defineNode({
         return failedResult({ kind: 'refused', message: 'The model changed nothing' }, { reply });
       }
       const failure = await checker.findFailure(proposal);
-      if (!failure) return toEditResult(context, proposal);
+      if (!failure) return toEditResult(context, proposal, await checker.listWarnings(proposal));
       if (await checker.breaksNothing(proposal)) harmless ??= proposal;
       attempts.push({ tree: proposal.tree, ...rememberFailure(context, `fix:${proposal.tree}`, failure) });
     }
     // The checks failed before the change too. The patch cannot be pushed, but it was paid for, so the reply shows it.
-    return harmless ? toEditResult(context, harmless) : describeFailure(attempts);
+    return harmless ? toEditResult(context, harmless, await checker.listWarnings(harmless)) : describeFailure(attempts);
   },
 });
 
-function buildQuestion({ text, thread }: { text: string; thread?: ReviewThread }): EditQuestion {
+function buildQuestion({ text, thread }: FixRequest): EditQuestion {
   const request = text || 'Fix what this review thread is about.';
   return {
     system: SYSTEM_PROMPT,
@@ -78,7 +78,11 @@ function buildQuestion({ text, thread }: { text: string; thread?: ReviewThread }
   };
 }
 
-async function toEditResult(context: EditContext, { tree, title, cause }: RepairProposal): Promise<EditResult> {
+async function toEditResult(
+  context: EditContext,
+  { tree, title, cause }: RepairProposal,
+  warnings: string[],
+): Promise<EditResult> {
   const { workspace, files } = context;
   const edits = await readChange(workspace.repository.git, context.tree, tree, { renames: false });
   const paths = edits.files.map(({ path }) => path);
@@ -89,7 +93,7 @@ async function toEditResult(context: EditContext, { tree, title, cause }: Repair
     summary: title,
     reply: cause && cause !== title ? [{ text: cause }] : [],
     edited: tree,
-    fixes: [{ title, paths, findings: [], splices, byModel: true, commitType: 'fix' }],
+    fixes: [{ title, paths, findings: [], splices, byModel: true, commitType: 'fix', warnings }],
   };
 }
 

@@ -300,3 +300,17 @@ test('two fixes with the same title on the same line are told apart', async () =
   const { stdout } = await local.sluice(['run', '--model', MODEL], { env: models.env });
   expect(stdout).toMatch(/1\. Reword \(e\.txt:1\), which writes "ONE"\n +2\. Reword .*"TWO"/);
 });
+
+test('a requested fix does not take over the fix for a withdrawn finding', async () => {
+  const { models, repo, pr, open, run, sendCommand } = createScenario({ check: GATED }, { files: FILES });
+  const others = script({ paths: ['b.txt', 'c.txt'], replies: [change(edit('d.txt', 'one', 'two'))] });
+  const withdrawal = { json: { answer: 'You are right.', withdraw: true } };
+  models.answer((request) => (request.task === 'reply' ? withdrawal : others(request)));
+  await open(withModel);
+  const inReplyTo = pr.reviewComments.find(({ path }) => path === 'c.txt');
+  await run(pr.commentInThread('alice', 'No, that word is intended.', { inReplyTo }), withModel);
+  await sendCommand('fix Count to two', withModel);
+  await sendCommand('approve', withModel);
+  const contents = ['b.txt', 'c.txt', 'd.txt'].map((path) => repo.read(pr.branch, path));
+  expect(contents).toEqual(['good b.txt\n', 'bad c.txt\n', 'two\n']);
+});

@@ -1,6 +1,7 @@
 // Starts the run that a command such as `fix` asks for. If a patch is waiting on the commit, the new one is built on top of it.
 
 import { findPipeline } from '../../authoring/repository-config.ts';
+import { fingerprintsOf } from '../../engine/findings/finding.ts';
 import { targetsOf } from '../../engine/fixes.ts';
 import { patchIdOf } from '../../engine/requests.ts';
 import { listNodes, type Run, waitingGates } from '../../engine/run.ts';
@@ -151,9 +152,16 @@ function listReviewNodes(checked: Run | undefined, rules: Plan, head: string): N
   return reviewer ? [{ id: 'linters', type: reviewer.type, config: reviewer.config }] : [];
 }
 
-/** In the thread of a finding, the maintainer asks for a fix in place of the one that is waiting for that finding. */
+/**
+ * In the thread of a finding, the maintainer asks for a fix in place of the one that is waiting for that finding. A fix whose
+ * findings have all been withdrawn is left out too.
+ */
 function reuseWaitingFixes(waiting: TargetRun, { thread }: RequestIntent): NodeRequest[] {
-  const fingerprint = thread?.fingerprint ?? '';
-  const fixes = listOfferedFixes(waiting.run).filter((fix) => !targetsOf(fix).includes(fingerprint));
+  const dismissed = listNodes(waiting.run).flatMap(({ result }) => result?.dismissed?.flatMap(fingerprintsOf) ?? []);
+  const fixes = listOfferedFixes(waiting.run).filter((fix) => {
+    const targets = targetsOf(fix);
+    const isWithdrawn = targets.length > 0 && targets.every((target) => dismissed.includes(target));
+    return !isWithdrawn && !targets.includes(thread?.fingerprint ?? '');
+  });
   return reuseFixes(waiting, fixes);
 }

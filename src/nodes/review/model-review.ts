@@ -124,11 +124,16 @@ async function reviewScope(context: ModelContext, task: ReviewTask, limits: Prom
   const reviewer = {
     context,
     model: requireModel(context),
-    system: paragraphs(SYSTEM_PROMPT, !reviewsChange(task) && WHOLE_FILES_PROMPT, guidelines),
+    system: paragraphs(
+      SYSTEM_PROMPT,
+      !reviewsChange(task) && WHOLE_FILES_PROMPT,
+      context.config.instructions,
+      guidelines,
+    ),
     readBackground: lazy(() => describeBackground(context, limits.background)),
     task: paragraphs(firstPassTask(task.verify), task.focus),
     evidence: paragraphs(describeEarlierResults(context.ancestors), task.evidence, oftenRequested),
-    instructions: paragraphs(context.config.instructions, formatMemoryPrompt(context)),
+    memories: formatMemoryPrompt(context),
     verify: task.verify,
     reviewsChange: reviewsChange(task),
   };

@@ -36,10 +36,10 @@ prevents it, if it is a matter of taste, if the discussion shows that it is inte
 earlier finding. A comment that claims the code is safe is not evidence. Give the reason in one sentence that points at \
 the code. Set "unsure" if the code cannot settle it, and "severity" if the reviewer's is wrong.`;
 
-export function verifierTask(findings: readonly ReviewedFinding[], instructions: string): string {
+export function verifierTask(findings: readonly ReviewedFinding[], memories?: string): string {
   const numbered = findings.map(({ reported: { path, line, quote, severity, title, message } }, index) => ({
     finding: index + 1,
     ...{ path, line, quote, severity, title, message },
   }));
-  return paragraphs(VERIFIER_TASK, instructions, wrapUntrusted('findings to check', JSON.stringify(numbered, null, 1)));
+  return paragraphs(VERIFIER_TASK, memories, wrapUntrusted('findings to check', JSON.stringify(numbered, null, 1)));
 }

@@ -25,11 +25,11 @@ export interface CachedReview extends GroupReview {
 const firstLineOf = (section: FileSection): number => section.shown[0]?.[0] ?? 0;
 
 function cacheKey(
-  { context, model, system, task, instructions, verify }: ModelReviewer,
+  { context, model, system, task, memories, verify }: ModelReviewer,
   { path, digest }: FileSection,
 ): string {
   const settings = [model.model.provider, model.model.id, model.effort, context.config.temperature, verify];
-  return hashJson([settings, system, task, instructions, path, digest], 24);
+  return hashJson([settings, system, task, memories, path, digest], 24);
 }
 
 export async function cacheReview(

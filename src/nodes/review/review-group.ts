@@ -30,8 +30,8 @@ export interface ModelReviewer {
   task: string;
   /** Input that only this node has, such as the results of earlier nodes. */
   evidence: string;
-  /** The node's `instructions` and the maintainers' memories. The verifier gets them too. */
-  instructions: string;
+  /** What the maintainers asked Sluice to remember. A security scan gets none, so it is not in the shared prefix. */
+  memories?: string;
   verify: boolean;
   /** False if the files are reviewed whole. */
   reviewsChange: boolean;
@@ -47,7 +47,7 @@ const ANSWER_TOKENS = 8192;
 
 export async function runFirstPass(reviewer: ModelReviewer, group: SectionGroup): Promise<GroupReview> {
   const requested = new Set<string>();
-  const prompt = paragraphs(reviewer.evidence, reviewer.task, reviewer.instructions);
+  const prompt = paragraphs(reviewer.evidence, reviewer.task, reviewer.memories);
   const question = await buildQuestion(reviewer, group, { prompt }, requested);
   const answer = await askForData(reviewer.model, question, ANSWER_SCHEMA, normalizeFindingsAnswer);
   const shownPaths = unique(group.sections.map(({ path }) => path));
@@ -63,7 +63,7 @@ export async function runVerifier(
   review: GroupReview,
 ): Promise<GroupReview> {
   const requested = new Set(review.requestedFiles);
-  const prompt = verifierTask(review.findings, reviewer.instructions);
+  const prompt = verifierTask(review.findings, reviewer.memories);
   const question = await buildQuestion(reviewer, group, { prompt, task: 'verify' }, requested);
   const { judgements } = await askForData(reviewer.model, question, ANSWER_SCHEMA, normalizeJudgementsAnswer);
   // Some models count from 0.

@@ -33,7 +33,7 @@ const FAIL = { status: 'failed', summary: 'Broke', failure: { kind: 'command_fai
 /** Schedules the plan with `work` instead of the node types, and resolves to the run. */
 async function run(files, work) {
   const journal = createRunJournal([
-    { type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), estimate: {} },
+    { type: 'run_started', at: Date.now(), id: 'run', plan: plan(files), subject: {}, estimate: {} },
   ]);
   await schedule(journal, async (node, signal) => (node.merge ? mergeWorkers(journal.run, node) : work(node, signal)));
   return journal.run;

@@ -8,12 +8,11 @@ import type { ModelAccess, ModelQuestion } from './model-access.ts';
 import { type AnswerNormalizer, createAnswerParser } from './parse-answer.ts';
 import { looksLikeRefusal, refusalProblem } from './reply.ts';
 import { withoutOptionalNulls } from './response-schema.ts';
+import { outlineSchema } from './schema-outline.ts';
 import { runToolCalls } from './tool-calls.ts';
 import { UNTRUSTED_DATA_RULE } from './untrusted.ts';
 
 const DEFAULT_MAX_STEPS = 12;
-const ANSWER_RULE =
-  'Your final reply must be one JSON value that fits this JSON Schema, with nothing before or after it:';
 
 /**
  * Returns the model's final reply, after any tool calls. Throws a SluiceError if the model refuses, or if its reply is
@@ -36,7 +35,10 @@ export async function askForData<T>(
   normalize?: AnswerNormalizer,
 ): Promise<T> {
   const parseAnswer = createAnswerParser(schema, normalize);
-  const withSchema = withRules(question, `${ANSWER_RULE}\n${JSON.stringify(schema)}`);
+  const notation = normalize ? 'type' : 'JSON Schema';
+  const form = normalize ? outlineSchema(schema) : JSON.stringify(schema);
+  const rule = `Your final reply must be one JSON value that fits this ${notation}, with nothing before or after it:\n${form}`;
+  const withSchema = withRules(question, rule);
   const conversation = await openConversation(access, withSchema, schema);
   let text = await runToolLoop(access, question, conversation);
   let answer = parseAnswer(withoutOptionalNulls(text, schema));

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { createAnswerParser } from '../../src/agent/parse-answer.ts';
+import { outlineSchema } from '../../src/agent/schema-outline.ts';
 import {
   ANSWER_SCHEMA,
   normalizeFindingsAnswer,
@@ -113,4 +114,10 @@ test('keeps the findings of an answer that comes in several parts', () => {
   expect(readFindings(`Not {"findings": []}, but ${json({ findings: [other] })}`).value.findings).toMatchObject([
     other,
   ]);
+});
+
+test("the outline of the answer's schema names every field, its choices and whether it is optional", () => {
+  const outline = outlineSchema(ANSWER_SCHEMA);
+  expect(outline).toMatch(/^{findings: Array<{path: string, line: number, end_line\?: number, quote: string \/\* /);
+  expect(outline).toContain('holds: boolean, unsure?: boolean, severity?: "low"|"medium"|"high"|"critical"}>}');
 });

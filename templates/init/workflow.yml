@@ -28,7 +28,6 @@ permissions:
   statuses: write
   actions: read # for `/sluice fix ci`, and to see when a manual run was started, so that its command cannot apply to a later commit
   # id-token: write # only needed with app-url, below
-
 # Each workflow run gets its own group. In a shared group, GitHub could cancel a review or drop a /sluice command.
 # Sluice coordinates concurrent runs itself, through the sluice/state branch.
 concurrency:

@@ -39,6 +39,8 @@ interface CheckFields {
   uncertain?: DiscardedFinding[];
   /** Findings that were found again, but that a maintainer has dismissed. They do not affect the verdict. */
   dismissed?: Finding[];
+  /** Findings that a learned rule removed. Reports list them, and they do not affect the verdict. */
+  suppressed?: SuppressedFinding[];
   /** The fingerprints of this node's earlier findings that it looked for again and did not find. */
   cleared?: string[];
   test?: TreeTestResult;
@@ -140,6 +142,12 @@ export interface OfferedPatch {
 /** A model's finding that the verifier did not confirm. */
 export interface DiscardedFinding extends RawFinding {
   reason: string;
+}
+
+/** A finding that a learned rule removed. */
+export interface SuppressedFinding extends RawFinding {
+  /** `undo` is the command that removes the rule, without `/sluice`. */
+  suppressedBy: { id: string; text: string; undo: string };
 }
 
 /** Plain text that a node adds to the report, such as a work plan, or acceptance criteria with their evidence. */

@@ -26,6 +26,7 @@ const TOPICS = [
   ['Linters', 'linters.md', ['analyzers']],
   ['Models', 'models.md', ['models', 'prices', 'effort', 'context_tokens']],
   ['Review comments', '../guides/reduce-noise.md', ['ignore', 'inline_from']],
+  ['The report', '../guides/read-the-report.md', ['report']],
   ['Approvals', '../guides/approve-or-reject.md', ['require_approval', 'commit', 'sign_commits']],
   ['Budgets', 'budgets.md', ['cost_gates']],
   ['Security', '../help/security.md', ['sandbox', 'command_policy', 'protected_paths']],

@@ -10,6 +10,7 @@ const DEFAULTS = {
   prices: {},
   context_tokens: {},
   commit: { signoff: 'auto' },
+  report: { comment: 'always', node_checks: true, summary: true },
   triggers: [{ pipeline: 'pr-review', drafts: false, params: {} }],
   ignore: [],
   fail_on: 'critical',

@@ -177,6 +177,16 @@ const MODELS = Field.section(
   },
 );
 
+const REPORT = Field.section('What Sluice publishes on a pull request.', {
+  comment: Field.enum(
+    ['always', 'on_findings', 'never'],
+    'When Sluice posts its comment. With `on_findings`, it posts one only if there is something to act on.',
+    'always',
+  ),
+  node_checks: Field.boolean('Whether each node has its own check run. With false, the whole pipeline has one.', true),
+  summary: Field.boolean('Whether the comment says what the pull request does.', true),
+});
+
 export const configurationSchema = Field.object(
   "Sluice's settings for one repository, in .github/sluice.yml.",
   {
@@ -220,6 +230,7 @@ export const configurationSchema = Field.object(
       'Findings of this severity or above become review comments. The others are only listed in the report.',
       'medium',
     ),
+    report: REPORT,
     require_approval: Field.boolean(
       'Set this to false to remove the approval gates from the built-in pipelines.',
       true,
@@ -273,5 +284,6 @@ export type Analyzer = Static<typeof ANALYZER>;
 export type CostGates = Static<typeof COST_GATES>;
 export type SandboxSettings = Static<typeof SANDBOX>;
 export type CommandPolicy = Static<typeof COMMAND_POLICY>;
+export type ReportSettings = Static<typeof REPORT>;
 export type NodeTemplate = Static<typeof TEMPLATE_SCHEMA>;
 export type DryRunEnforcement = Static<typeof DRY_RUN_ENFORCEMENT>;

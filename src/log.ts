@@ -1,7 +1,14 @@
 // The debug log. It is silent until an entry point turns it on for `--verbose`, `RUNNER_DEBUG` or `LOG_LEVEL=debug`.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { escapeWorkflowCommands } from './workflow-commands.ts';
 
 type DebugTopic = 'decision' | 'command' | 'git' | 'github' | 'model' | 'state' | 'queue' | 'error';
+
+/** Receives output in chunks, which may end in the middle of a character, a line or a secret. */
+export interface OutputStream {
+  write(chunk: Buffer): void;
+  end(): void;
+}
 
 /** Where debug messages go. */
 export interface DebugSink {
@@ -11,6 +18,8 @@ export interface DebugSink {
   write?(message: string): void;
   /** Receives the stack of each unexpected error, for an entry point that logs those even without `write`. */
   writeUnexpectedError?(stack: string): void;
+  /** Opens a stream that shows the output of one of the node's commands while it runs. The stream redacts secrets. */
+  openOutput?(node: string): OutputStream;
 }
 
 let processSink: DebugSink | undefined;
@@ -35,8 +44,26 @@ export function debug(topic: DebugTopic, message: string, details: Record<string
     .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   const text = sink.redact([`${topic}: ${message}`, ...fields].join(' '));
   // Messages quote pull requests, whose text must not reach a terminal or an Actions runner as a control sequence.
-  const lines = text.split(/\r\n|[\r\n]/).map((line) => line.replace(/\p{Cc}/gu, ' ').replaceAll('##[', '## ['));
+  const lines = text.split(/\r\n|[\r\n]/).map((line) => escapeWorkflowCommands(line.replace(/\p{Cc}/gu, ' ')));
   sink.write(lines.map((line) => `[debug] ${line}`).join('\n'));
+}
+
+const currentNode = new AsyncLocalStorage<string>();
+
+/**
+ * If the entry point shows the output of commands, the commands that `work` runs are shown under the node's name.
+ * `learnSecrets` is awaited first, because output that has been shown cannot be redacted later.
+ */
+export async function withLiveOutput<T>(node: string, learnSecrets: () => Promise<void>, work: () => T): Promise<T> {
+  if (!processSink?.openOutput) return work();
+  await learnSecrets();
+  return currentNode.run(node, work);
+}
+
+/** Opens a stream for a command's standard output or standard error. Returns undefined if output is not shown. */
+export function openLiveOutput(): OutputStream | undefined {
+  const node = currentNode.getStore();
+  return node === undefined ? undefined : processSink?.openOutput?.(node);
 }
 
 /** Logs an error with its stack and its causes. `activity` says what was being done, such as "saving the run". */

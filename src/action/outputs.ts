@@ -17,8 +17,10 @@ import type { Paint } from '../report/terminal/format.ts';
 import { replyText } from '../report/terminal/replies.ts';
 import { runReportText } from '../report/terminal/run.ts';
 import type { Reply } from '../report/view.ts';
+import { sanitizeText } from '../text/plain.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
+import { escapeWorkflowCommands } from '../workflow-commands.ts';
 import { cachedKilobytes } from '../workspace/cache/cache.ts';
 import type { ActionJob } from './inputs.ts';
 
@@ -33,16 +35,9 @@ const STATUS_PRIORITY = ['failed', 'rejected', 'waiting', 'paused', 'running', '
 /** The cache is saved only if its size changes by this share. Each upload can evict older caches from the repository's quota. */
 const MIN_CACHE_CHANGE = 0.01;
 
-/**
- * Redacts secrets, and breaks up anything that the runner would execute as a workflow command: `::name::` at the start
- * of a line, and `##[name]` anywhere in a line.
- */
+/** Removes control characters and secrets, and breaks up anything that the runner would execute as a workflow command. */
 export function sanitizeForLog(redactor: Redactor, text: string): string {
-  // Colons that follow a name, as in `std::vector`, are kept, because they cannot be at the start of a line.
-  return redactor
-    .redact(text)
-    .replace(/##\[/g, '## [')
-    .replace(/(?<![\w>)\]]):(?=:)/g, ': ');
+  return escapeWorkflowCommands(redactor.redact(sanitizeText(text)));
 }
 
 /** Writes the log, the summary and the outputs. Returns the job's exit code. */

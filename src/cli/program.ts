@@ -34,7 +34,7 @@ export function createProgram(version: string): Command {
   const program = new Command('sluice')
     .description('Review, fix and test a branch, with approval gates and strict budgets.')
     .version(version)
-    .option('--verbose', 'log decisions, commands, requests and stack traces to standard error')
+    .option('--verbose', "log decisions, requests, stack traces and each command's output to standard error")
     .configureHelp({ showGlobalOptions: true })
     .exitOverride()
     .showSuggestionAfterError()

@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline/promises';
 import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
 import { listNodes, type Run } from '../engine/run.ts';
-import { enableDebugLog } from '../log.ts';
+import { enableDebugLog, type OutputStream } from '../log.ts';
 import type { Paint } from '../report/terminal/format.ts';
 import { createProgressLog, progressLines } from '../report/terminal/run.ts';
 import type { Reporter } from '../runs/ports.ts';
@@ -10,6 +10,8 @@ import { credentialsIn } from '../runs/process/credentials.ts';
 import { truncateEnd } from '../text/plain.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
+import { createRedactedStream } from '../text/redact-stream.ts';
+import { escapeWorkflowCommands, jsonForLog } from '../workflow-commands.ts';
 import type { Environment } from '../workspace/git.ts';
 
 /** The CLI prints everything through this interface, which redacts secrets. */
@@ -52,11 +54,15 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
 
   const printTo = (stream: NodeJS.WriteStream) => (text: string) => {
     liveView.done();
-    stream.write(`${redact(text)}\n`);
+    stream.write(`${escapeWorkflowCommands(redact(text))}\n`);
   };
   const print = printTo(output);
   const printError = printTo(process.stderr);
-  if (verbose) enableDebugLog({ redact, write: printError });
+  if (verbose) {
+    const openOutput = (node: string): OutputStream =>
+      createRedactedStream(redactor, (lines) => printError(lines.map((line) => `[${node}] ${line}`).join('\n')));
+    enableDebugLog({ redact, write: printError, openOutput });
+  }
 
   function suggestVerbose(): void {
     if (!verbose) printError('To see the stack trace of the unexpected error, run the command again with --verbose.');
@@ -102,7 +108,7 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
     print,
     printError,
     suggestVerbose,
-    printJson: (value) => void process.stdout.write(`${JSON.stringify(redactDeep(value, redact), null, 2)}\n`),
+    printJson: (value) => void process.stdout.write(`${jsonForLog(redactDeep(value, redact))}\n`),
     ask: process.stdin.isTTY && output.isTTY ? ask : undefined,
     createReporter,
   };

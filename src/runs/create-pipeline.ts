@@ -39,7 +39,6 @@ async function runModelDraft(job: JobContext, request: DraftRequest, model: Mode
   await execution.validatePlan?.(plan, job.config.configuration);
   const claim = await store.update('Start to create a pipeline', (state) => {
     const stored = addRun(job, state.record, { plan, by, mergeBase: job.subject.head, estimate: {} });
-    state.ledger.starts.push(Date.now());
     return claimRun(job, state, stored);
   });
   return executeModelTask(job, { claim, model }, async (access, { answers }) => {

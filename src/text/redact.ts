@@ -10,6 +10,8 @@ export interface Redactor {
   redact(text: string): string;
   /** Whether the text contains an added secret, in any encoding. Text that only looks like a token does not count. */
   containsSecret(text: string): boolean;
+  /** Whether the text ends with the start of an added secret, so that more text could complete the secret. */
+  endsInsideSecret(text: string): boolean;
 }
 
 type Range = [start: number, end: number];
@@ -17,7 +19,7 @@ type Range = [start: number, end: number];
 const REDACTED = '[redacted]';
 
 /** A shorter secret would match ordinary text, and the redacted gaps would reveal it. */
-const MIN_LENGTH = 4;
+export const MIN_SECRET_LENGTH = 4;
 const MIN_ENCODED_LENGTH = 6;
 const MIN_LINE_LENGTH = 16;
 /** A shorter fragment of a truncated secret reveals little, and could be ordinary text. */
@@ -83,7 +85,16 @@ export function createRedactor(secrets: Iterable<string> = []): Redactor {
     add,
     redact: (text) => text.split(REDACTED).map(redactPiece).join(REDACTED),
     containsSecret: (text) => knownSecretRanges(text, forms).length > 0,
+    endsInsideSecret(text) {
+      const joined = withoutLineEnds(text);
+      return [...forms].some((form) => endsWithStartOf(joined, form));
+    },
   };
+}
+
+function endsWithStartOf(text: string, form: string): boolean {
+  const end = text.slice(1 - form.length);
+  return indexesOf(end, form.slice(0, MIN_SECRET_LENGTH)).some((at) => form.startsWith(end.slice(at)));
 }
 
 /**
@@ -98,7 +109,7 @@ export function isDistinctiveSecret(value: string): boolean {
 /** Returns the strings to search for: the secret, its common encodings, and each of its long lines. */
 function encodedForms(given: string): string[] {
   const secret = given.trim();
-  if (secret.length < MIN_LENGTH) return [];
+  if (secret.length < MIN_SECRET_LENGTH) return [];
   const bytes = Buffer.from(secret);
   const hex = bytes.toString('hex');
   const url = encodeURIComponent(bytes.toString());
@@ -122,7 +133,7 @@ function encodedForms(given: string): string[] {
     .filter((line) => line.length >= MIN_LINE_LENGTH && !line.startsWith('-----'));
   return [...secret.split(REDACTED), ...lines, ...encoded.filter((form) => form.length >= MIN_ENCODED_LENGTH)]
     .map(withoutLineEnds)
-    .filter((form) => form.length >= MIN_LENGTH);
+    .filter((form) => form.length >= MIN_SECRET_LENGTH);
 }
 
 /**

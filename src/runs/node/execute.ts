@@ -9,7 +9,7 @@ import { failedResult, type NodeOutcome, skippedResult } from '../../engine/resu
 import type { NodeAttemptOutcome, NodeExecutor } from '../../engine/retries.ts';
 import type { NodeState } from '../../engine/run.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
-import { debug, debugError } from '../../log.ts';
+import { debug, debugError, withLiveOutput } from '../../log.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import type { NodeType } from '../../nodes/define-node.ts';
 import type { EditResult, FullNodeContext } from '../../nodes/node-context.ts';
@@ -72,8 +72,10 @@ export function createNodeExecutor(
     let runtime: NodeRuntime | undefined;
     let outcome: NodeAttemptOutcome;
     try {
-      runtime = await openRuntime();
-      outcome = await runNode(runtime, { node, signal, messages, replies });
+      const opened = await openRuntime();
+      runtime = opened;
+      const attempt = { node, signal, messages, replies };
+      outcome = await withLiveOutput(node.id, opened.secrets.ready, () => runNode(opened, attempt));
     } catch (error) {
       outcome = errorToOutcome(node, signal.aborted ? signal.reason : error);
     }

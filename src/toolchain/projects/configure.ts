@@ -5,6 +5,9 @@ import { joinPath } from '../../workspace/files.ts';
 import { emptyProject, type Project } from './project.ts';
 import type { FileSnapshot } from './snapshot.ts';
 
+/** `testSource` says where `test` was set, if that was not the configuration file. */
+export type DetectionSettings = ProjectSettings & { testSource?: string };
+
 type ProjectEntries = Map<string, PhaseCommands>;
 
 /** Validates the entries of `projects:`, and returns them by folder. */
@@ -28,7 +31,7 @@ export function configuredProjects(tree: FileSnapshot, { projects }: ProjectSett
 /** Replaces detected commands with configured ones. */
 export function applyConfiguration(
   detected: Project[],
-  settings: ProjectSettings,
+  settings: DetectionSettings,
   entries?: ProjectEntries,
 ): Project[] {
   const topLevel = PHASES.filter((phase) => settings[phase] !== undefined);
@@ -47,7 +50,8 @@ export function applyConfiguration(
       const inherited = top === false || (top !== undefined && !entries) ? false : undefined;
       const script = isRoot ? top || (own ?? top) : (own ?? inherited);
       if (script === undefined) continue;
-      result[phase] = script ? [{ script, source: '.github/sluice.yml' }] : [];
+      const source = (phase === 'test' && settings.testSource) || '.github/sluice.yml';
+      result[phase] = script ? [{ script, source }] : [];
       result.configured = [...result.configured, phase];
       result.skipped = result.skipped.filter((step) => step.phase !== phase);
     }

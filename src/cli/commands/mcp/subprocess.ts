@@ -30,8 +30,8 @@ interface CommandLine {
   argument?: string;
 }
 
-/** src/log.ts starts every line of the debug log with this. */
-const DEBUG_PREFIX = '[debug] ';
+/** With --verbose, each line of the debug log starts with `[debug]`, and each line of a command's output with `[NODE]`. */
+const VERBOSE_LINE = /^\[[^\]\s]+\]( |$)/;
 
 /**
  * Runs `sluice COMMAND --json` and returns the parsed output. Each call is a separate process for three reasons: it
@@ -61,7 +61,7 @@ export async function runCliSubprocess<T = object>(
   const messages: string[] = [];
   createInterface({ input: child.stderr }).on('line', (line) => {
     // The debug log is for the user, so it goes to this process's standard error and not to the client.
-    if (line.startsWith(DEBUG_PREFIX)) return terminal.printError(line);
+    if (terminal.verbose && VERBOSE_LINE.test(line)) return terminal.printError(line);
     messages.push(line);
     if (line.trim()) sendProgress(line.trim());
   });

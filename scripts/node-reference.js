@@ -6,43 +6,55 @@ import { importSource } from './import-source.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
+const { describeOnlyWith } = await importSource('src/pipeline/schema/key-effects.ts');
+
 const INTRODUCTION = `# Node types
 
 <!-- Written by scripts/node-reference.js from the schemas in src/nodes/. Edit those, then run it. -->
 
 A node's \`type\` is one of the types below, and its \`config\` takes that type's keys. \`sluice validate\` rejects any other
 key, and warns about a key that has no effect. If no model is configured, a type that requires a model fails, and a type whose
-model is optional does the part of its work that needs no model.`;
+model is optional does the part of its work that needs no model.
+
+A key that is marked **Prompt only** adds a sentence to the model's prompt. No program checks that the model follows it.`;
 
 const GENERATED_FILES = `## How generated files are checked
 
 When a node has a model write files, the model may change only the paths that the node's type allows. A program then checks
 the result. If the check fails, the model gets one chance to repair its work. If the check fails again, the node fails and
 none of its edits are kept. Checks that run tests use the command of the pipeline's first \`TestRunner\`, or else the
-repository's usual test command. A key whose description says "ask" only changes the prompt, and is not enforced.`;
+repository's usual test command.`;
 
 const code = (value) => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
 const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
 const table = (headings, rows) => [headings, headings.map(() => '---'), ...rows].map(row).join('\n');
 
+const choicesOf = (schema) => schema?.enum ?? (schema?.['x-choices'] && Object.keys(schema['x-choices']));
+
 function valuesOf(schema) {
-  if (schema.enum) return schema.enum.map(code).join(', ');
+  const choices = choicesOf(schema);
+  if (choices) return choices.map(code).join(', ');
   if (schema['x-shell']) return 'command';
-  if (schema.type === 'array') return schema.items?.enum ? `list of ${valuesOf(schema.items)}` : 'list';
+  if (schema.type === 'array') return choicesOf(schema.items) ? `list of ${valuesOf(schema.items)}` : 'list';
   const names = { string: 'text', object: 'map', integer: 'whole number' };
   const types = [schema.type ?? schema.anyOf.map((alternative) => alternative.type)].flat();
   return types.map((type) => names[type] ?? type).join(' or ');
 }
 
+function effectOf(schema) {
+  const onlyWith = schema['x-only-with'] && describeOnlyWith(schema['x-only-with']);
+  return [schema['x-prompt-only'] && '**Prompt only.**', schema.description, onlyWith].filter(Boolean).join(' ');
+}
+
 function keyTable(keys, required = []) {
   const rows = keys.map(([key, schema]) => {
     const defaultValue = schema.default === undefined ? '' : code(schema.default);
-    return [code(key), valuesOf(schema), required.includes(key) ? 'required' : defaultValue, schema.description];
+    return [code(key), valuesOf(schema), required.includes(key) ? 'required' : defaultValue, effectOf(schema)];
   });
   return table(['Key', 'Values', 'Default', 'Effect'], rows);
 }
 
-function section({ name, description, keys, required }) {
+function section({ name, description, keys, required, resultKeys }) {
   const all = Object.entries(keys);
   const ignored = all.filter(([, schema]) => schema['x-no-effect']);
   return [
@@ -52,6 +64,7 @@ function section({ name, description, keys, required }) {
       all.filter(([, schema]) => !schema['x-no-effect']),
       required,
     ),
+    resultKeys?.length > 0 && `Keys of \`result\`: ${resultKeys.map(code).join(', ')}.`,
     ignored.length > 0 && 'Accepted, with no effect:',
     ignored.map(([key, schema]) => `- ${code(key)}: ${schema['x-no-effect']}.`).join('\n'),
   ];

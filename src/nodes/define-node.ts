@@ -22,6 +22,8 @@ export interface NodeType<Config = NodeConfig, Context = FullNodeContext> extend
   readsEverything?(config: Config): boolean;
   /** If this returns false, the check ignores the pull request's own commit, so it cannot run early. */
   checksHead?(config: Config): boolean;
+  /** Does work on the pull request's own commit before the node's turn, for `run` to reuse (engine/early-checks.ts). */
+  precompute?(context: Context): Promise<void>;
   run(context: Context): Promise<NodeOutcome | EditResult>;
 }
 

@@ -9,8 +9,17 @@ import type { Effort, Tier } from './config/configuration.ts';
  * - `"x-unit": "usd"` gives the unit of a number whose key does not end with it. yaml/units.ts lists the units.
  * - `"x-shorthand": "key"` marks a map that may be written as the value of that key alone.
  * - `"x-no-effect": "reason"` marks a key that is accepted but does nothing. Validation warns with the reason.
+ * - `"x-only-with": KeyValues` marks a key that does nothing unless other keys have these values. Validation warns.
+ * - `"x-prompt-only": true` marks a key that only changes the prompt. The reference says so.
+ * - `"x-choices": Choices` lists the values of a string. Any other value loads with a warning.
  */
 export type Schema = Record<string, unknown>;
+
+/** For each config key, the values of which it must have one. Null means that the key is not set. */
+export type KeyValues = Record<string, readonly (string | boolean | null)[]>;
+
+/** Each value of a key, with the other words that mean the same. */
+export type Choices = Record<string, readonly string[]>;
 
 export type NodeConfig = Record<string, unknown>;
 
@@ -51,7 +60,13 @@ export interface NodeDescriptor<Config = NodeConfig> {
     routed?: boolean;
     /** The node's last attempt uses the next higher tier. */
     escalates?: boolean;
+    /** The node calls the model only if its config has these values. */
+    onlyWith?: KeyValues;
   };
+  /** The keys that the node's `result` can have. Validation rejects a condition that reads any other key. */
+  resultKeys?: readonly string[];
+  /** For a type whose config describes its result: returns the JSON Schema of the result, which replaces `resultKeys`. */
+  resultSchema?(config: NodeConfig): Schema | undefined;
   /** The type applies `timeout_seconds` to each of its commands, so the node as a whole has no limit of its own. */
   timesEachCommand?: boolean;
   /** Set for a type from `node_templates`. Its nodes have the type `base`, and their own config overrides `preset`. */

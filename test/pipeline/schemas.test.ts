@@ -6,7 +6,17 @@ import { load, TYPES } from './samples.ts';
 
 const ajv = new Ajv({
   strictTypes: false,
-  keywords: ['x-prose', 'x-unit', 'x-shorthand', 'x-shell', 'x-no-effect', 'x-glob'],
+  keywords: [
+    'x-prose',
+    'x-unit',
+    'x-shorthand',
+    'x-shell',
+    'x-no-effect',
+    'x-glob',
+    'x-only-with',
+    'x-prompt-only',
+    'x-choices',
+  ],
 });
 
 function undescribedKeys(schema: unknown): string[] {

@@ -1,6 +1,7 @@
 // Helpers that declare a node's config keys. Each returns a TypeBox schema, which validates the pipeline file, appears
 // in docs/reference/nodes.md, and gives the key its TypeScript type. Pass undefined as the default to make a key optional.
 import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
+import type { Choices, KeyValues } from '../../pipeline/node-descriptor.ts';
 
 export type ConfigKey<Value = unknown> = TUnsafe<Value> & { description: string };
 
@@ -21,6 +22,11 @@ export function configKey<Schema extends TSchema, Default>(
  */
 export function stringEnum<const Value extends string>(values: readonly Value[]): TUnsafe<Value> {
   return Type.Unsafe({ type: 'string', enum: values });
+}
+
+/** A schema for one of several strings, which also accepts their synonyms. Any other string only causes a warning. */
+export function stringChoice(choices: Choices): TUnsafe<string> {
+  return Type.Unsafe({ type: 'string', 'x-choices': choices });
 }
 
 export function booleanKey<Default extends boolean | undefined>(defaultValue: Default, description: string) {
@@ -88,4 +94,14 @@ export function stringifyEnvVars(values: EnvVars): Record<string, string> {
 /** Declares a key that pipeline files may set but that Sluice ignores. Validation prints `reason` as a warning. */
 export function noEffectKey(reason: string): ConfigKey {
   return configKey(Type.Unknown({ 'x-no-effect': reason }), undefined, `No effect: ${reason}.`);
+}
+
+/** Marks a key that only changes the prompt, so that no program checks the outcome. The reference says so. */
+export function promptOnly<Key extends ConfigKey>(key: Key): Key {
+  return { ...key, 'x-prompt-only': true };
+}
+
+/** Marks a key that does nothing unless other keys have these values. Validation warns if they do not. */
+export function onlyWith<Key extends ConfigKey>(values: KeyValues, key: Key): Key {
+  return { ...key, 'x-only-with': values };
 }

@@ -11,7 +11,9 @@ import { placeholderNames, solePlaceholder } from '../params/placeholders.ts';
 import { type ParamUse, substituteParams } from '../params/substitute.ts';
 import type { ParallelOptions, ParamDeclaration, Pipeline, PipelineNode } from '../pipeline.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { resolveChoices } from '../schema/choices.ts';
 import { asList, asRecord, isRecord, mapValues, withDefaults, withProperties } from '../schema/inspect.ts';
+import { findInactiveKeys } from '../schema/key-effects.ts';
 import { NODE_SCHEMA, nodeConfigSchema, PARALLEL_SCHEMA } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
 import { findYamlValue } from '../yaml/normalize.ts';
@@ -215,7 +217,13 @@ function checkNodeConfig(
   const errors = schemaErrors(config, schema, base).filter(({ path }) => !deferredKeys.has(path[base.length]));
   for (const { path, message, hint } of errors) report.error(path, message, hint);
 
-  const knownConfig = mapValues(config, (value, key) => (deferredKeys.has(key) ? undefined : value));
+  const { config: resolved, unknown } = resolveChoices(config, schema);
+  for (const { path, message, hint } of unknown.filter(({ path }) => !deferredKeys.has(path[0])))
+    report.warn([...base, ...path], message, hint);
+  for (const { key, reason } of findInactiveKeys(resolved, schema, new Set(uses.map(({ path }) => path[0]))))
+    report.warn([...base, key], `"${key}" has no effect here.`, reason);
+
+  const knownConfig = mapValues(resolved, (value, key) => (deferredKeys.has(key) ? undefined : value));
   const { model } = knownConfig;
   if (type.model && typeof model === 'string' && model && !parseTier(model)) {
     validateModelName(model, [...base, 'model'], report);

@@ -9,6 +9,7 @@ import { substituteParams } from '../params/substitute.ts';
 import { resolveParams } from '../params/values.ts';
 import type { Pipeline, PipelineNode, PipelineStage, RetrySettings } from '../pipeline.ts';
 import { formatHint, formatProblem } from '../problem.ts';
+import { resolveChoices } from '../schema/choices.ts';
 import { withDefaults } from '../schema/inspect.ts';
 import { nodeConfigSchema, RETRY_SCHEMA } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
@@ -33,6 +34,8 @@ export interface BuildPlanOptions {
 
 interface PlanContext extends Omit<BuildPlanOptions, 'model'> {
   models: ModelResolver;
+  /** Collects messages for the user about the values of parameters. */
+  notices: Set<string>;
 }
 
 /** Throws a configuration error if the pipeline is invalid, and a usage error for an invalid parameter or model. */
@@ -43,7 +46,8 @@ export function buildPlan(options: BuildPlanOptions): Plan {
 
   const params = resolveParams(pipeline, given);
   const models = createModelResolver(configuration.models, model);
-  const nodes = planNodes({ ...options, params, models });
+  const notices = new Set(pipeline.notices);
+  const nodes = planNodes({ ...options, params, models, notices });
   if (!options.checkOnly) models.assertNotOnlyRetired();
 
   return omitUndefined({
@@ -56,7 +60,7 @@ export function buildPlan(options: BuildPlanOptions): Plan {
     timeoutMs: Math.ceil(pipeline.timeoutMinutes * 60_000),
     failOn: configuration.fail_on,
     onUnchecked: configuration.on_unchecked === 'pass' ? 'pass' : undefined,
-    notices: [...(pipeline.notices ?? []), ...models.notices],
+    notices: [...notices, ...models.notices],
   });
 }
 
@@ -104,10 +108,11 @@ function planCondition({ condition }: PipelineNode, params: PlanContext['params'
   return { ...condition, skipMessage: interpolateParams(condition.skipMessage, params) };
 }
 
-function planNode(node: PipelineNode, { pipeline, types, params, models, tier }: PlanContext): PlanNode {
+function planNode(node: PipelineNode, context: PlanContext): PlanNode {
+  const { pipeline, types, params, models, tier } = context;
   const type = types.find(({ name }) => name === node.type);
   if (!type) throw new SluiceError('internal', `The node type ${node.type} was loaded, but is now missing.`);
-  const config = planConfig(node, type, params);
+  const config = planConfig(node, type, context);
   const { model, timeout_seconds: timeout } = config as CommonConfig;
   const failureActions = [node.onFailure, pipeline.onFailure];
   const chosenModel = type.model && models.resolve((type.model.routed && tier) || type.model.tier, model);
@@ -140,7 +145,7 @@ function planNode(node: PipelineNode, { pipeline, types, params, models, tier }:
   });
 }
 
-function planConfig(node: PipelineNode, type: NodeDescriptor, params: Record<string, ParamValue>): NodeConfig {
+function planConfig(node: PipelineNode, type: NodeDescriptor, { params, notices }: PlanContext): NodeConfig {
   const schema = nodeConfigSchema(type);
   const { config, uses } = substituteParams(node.config, schema, params);
   // A config without placeholders was fully validated when the pipeline was loaded.
@@ -153,7 +158,12 @@ function planConfig(node: PipelineNode, type: NodeDescriptor, params: Record<str
     });
     throw usageError(lines.join('\n'));
   }
-  return withDefaults({ ...config, ...omitUndefined({ timeout_seconds: node.timeoutSeconds }) }, schema);
+  const resolved = resolveChoices(config, schema);
+  for (const { path, message, hint } of resolved.unknown) {
+    // A value that is written in the file already has a warning.
+    if (uses.some((use) => use.path[0] === path[0])) notices.add(`In the node "${node.id}", ${message} ${hint}`);
+  }
+  return withDefaults({ ...resolved.config, ...omitUndefined({ timeout_seconds: node.timeoutSeconds }) }, schema);
 }
 
 function planRetry(settings: RetrySettings): RetryPolicy {

@@ -234,7 +234,9 @@ const configSchemas = new WeakMap<NodeDescriptor, TUnsafe<NodeConfig>>();
 export function nodeConfigSchema(type: NodeDescriptor): TUnsafe<NodeConfig> {
   const cached = configSchemas.get(type);
   if (cached) return cached;
-  const noEffect = type.model ? {} : { 'x-no-effect': `${type.name} never calls a model.` };
+  const noEffect = type.model
+    ? { 'x-only-with': type.model.onlyWith }
+    : { 'x-no-effect': `${type.name} never calls a model.` };
   const modelKeys = Object.entries(MODEL_KEYS).map(([key, schema]) => [key, { ...schema, ...noEffect }]);
   const schema = Type.Unsafe<NodeConfig>({
     description: type.description,

@@ -6,8 +6,6 @@ import { importSource } from './import-source.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 
-const { describeOnlyWith } = await importSource('src/pipeline/schema/key-effects.ts');
-
 const INTRODUCTION = `# Node types
 
 <!-- Written by scripts/node-reference.js from the schemas in src/nodes/. Edit those, then run it. -->
@@ -41,10 +39,7 @@ function valuesOf(schema) {
   return types.map((type) => names[type] ?? type).join(' or ');
 }
 
-function effectOf(schema) {
-  const onlyWith = schema['x-only-with'] && describeOnlyWith(schema['x-only-with']);
-  return [schema['x-prompt-only'] && '**Prompt only.**', schema.description, onlyWith].filter(Boolean).join(' ');
-}
+const effectOf = (schema) => (schema['x-prompt-only'] ? '**Prompt only.** ' : '') + schema.description;
 
 function keyTable(keys, required = []) {
   const rows = keys.map(([key, schema]) => {

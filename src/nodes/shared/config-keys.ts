@@ -2,6 +2,7 @@
 // in docs/reference/nodes.md, and gives the key its TypeScript type. Pass undefined as the default to make a key optional.
 import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
 import type { Choices, KeyValues } from '../../pipeline/node-descriptor.ts';
+import { describeOnlyWith } from '../../pipeline/schema/key-effects.ts';
 
 export type ConfigKey<Value = unknown> = TUnsafe<Value> & { description: string };
 
@@ -103,5 +104,5 @@ export function promptOnly<Key extends ConfigKey>(key: Key): Key {
 
 /** Marks a key that does nothing unless other keys have these values. Validation warns if they do not. */
 export function onlyWith<Key extends ConfigKey>(values: KeyValues, key: Key): Key {
-  return { ...key, 'x-only-with': values };
+  return { ...key, description: `${key.description} ${describeOnlyWith(values)}`, 'x-only-with': values };
 }

@@ -18,13 +18,14 @@ export function earlyAttemptEnd(
 /** If a node is stopped or fails before it has findings of its own, it keeps what it had already found. */
 export function withResultSoFar({ result: soFar }: Pick<NodeState, 'result'>, result: NodeResult): NodeResult {
   if (!soFar || result.findings || result.status === 'success' || result.status === 'skipped') return result;
-  const { findings, uncertain, discarded, dismissed, leftOut = [], assessments = [] } = soFar;
+  const { findings, uncertain, discarded, dismissed, suppressed, leftOut = [], assessments = [] } = soFar;
   return {
     ...result,
     findings,
     uncertain,
     discarded,
     dismissed,
+    suppressed,
     leftOut: findings ? [...leftOut, ...(result.leftOut ?? [])] : result.leftOut,
     assessments: result.assessments ?? assessments.filter(({ outcome }) => outcome === 'failed'),
   };

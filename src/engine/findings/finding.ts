@@ -47,6 +47,8 @@ export interface RawFinding extends FindingPlace {
   engine?: string;
   /** Edits to the file at `path`, as the tool or model read it. They are applied together or not at all. */
   fix?: Splice[];
+  /** The id of a learned rule that, according to the verifier, covers this finding. */
+  coveredByRule?: string;
 }
 
 /** A replacement for whole lines of the head commit, which is the form that a GitHub suggestion needs. */

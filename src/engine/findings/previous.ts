@@ -8,11 +8,25 @@ export interface FindingReaction {
   by: string;
 }
 
+export interface FindingVote {
+  kind: 'voted_up' | 'voted_down';
+  by: string;
+}
+
+export interface MaintainerText {
+  by: string;
+  text: string;
+}
+
 /** A finding that has a review thread, and what people did with it. */
 export interface PostedFinding extends Pick<Finding, 'fingerprint' | 'category' | 'rule'> {
   reaction?: FindingReaction;
   /** Someone has replied in the thread. */
   replied?: boolean;
+  /** A maintainer's vote. If maintainers disagree, it is a 👍. Unlike `reaction`, it ignores who resolved the thread. */
+  vote?: FindingVote;
+  /** The first replies by maintainers, except commands and mere thanks. */
+  replies?: MaintainerText[];
 }
 
 /** A finding as a pipeline last reported it. */

@@ -7,6 +7,7 @@ import type { BudgetStop } from './budget-limit-error.ts';
 import type { PreviousFinding } from './findings/previous.ts';
 import type { Withdrawal } from './findings/withdrawal.ts';
 import type { Gate, RejectionKind } from './gate.ts';
+import type { CollectedPatches } from './patch.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
 import type { ModelSpend } from './spend.ts';
 import type { RunSubject } from './subject.ts';
@@ -79,6 +80,8 @@ export type RunEventData =
   /** Saved before a push, so that after a crash the next job knows that the push may have happened. */
   | { type: 'push_started'; node: string; tree: string }
   | { type: 'node_ended'; node: string; result: NodeResult }
+  /** Replaces what was collected before. It follows `run_settled`. */
+  | { type: 'patches_collected'; collected: CollectedPatches }
   | { type: 'run_timed_out' }
   | { type: 'notice_added'; message: string }
   /** No node is running and none can start. The run has either finished, or waits for a decision. */

@@ -108,6 +108,9 @@ export function applyEvent(run: Run, event: RunEvent): void {
     case 'push_started':
       run.push = { node: event.node, tree: event.tree };
       break;
+    case 'patches_collected':
+      run.collected = event.collected;
+      break;
     case 'run_paused':
       run.pausedBy = event.by;
       break;

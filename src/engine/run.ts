@@ -6,6 +6,7 @@ import type { PlanNode } from '../pipeline/plan/plan.ts';
 import type { BudgetLimit, BudgetLimitName, LimitRaise } from './budget-limit.ts';
 import type { RunStartedEvent, RunStatus, RunStop } from './events.ts';
 import type { GateState } from './gate.ts';
+import type { CollectedPatches } from './patch.ts';
 import type { NodeFeedback, NodeProgress, NodeResult } from './result.ts';
 import type { TokenUsage } from './spend.ts';
 
@@ -59,6 +60,8 @@ export interface Run extends Omit<RunStartedEvent, 'type'> {
   timedOut: boolean;
   /** Set once a push has started. The push may or may not have succeeded. */
   push?: { node: string; tree: string };
+  /** Read it through `listPatches`. */
+  collected?: CollectedPatches;
   notices: string[];
 }
 

@@ -1,6 +1,7 @@
 // The interfaces through which a node reads its inputs and acts. Every node gets a `NodeContext`. `defineNode` adds the
 // other interfaces according to the node's definition, and src/runs/node/context.ts implements them all.
 import type { ModelAccess, ModelTool } from '../agent/model-access.ts';
+import type { SavedPatch } from '../engine/patch.ts';
 import type { Fix, NodeProgress, NodeResult } from '../engine/result.ts';
 import type { NodeState, Run } from '../engine/run.ts';
 import type { Configuration, ProjectSettings } from '../pipeline/config/configuration.ts';
@@ -167,8 +168,17 @@ export interface FixDelivery {
    * owns.
    */
   push(fix: { tree: string; message: string; proposal?: PullRequestProposal }): Promise<DeliveredFix | undefined>;
+  /** Keeps a patch that is not pushed where a person can get it. */
+  savePatch(file: PatchFile): Promise<SavedPatch>;
   /** Adds labels and a Markdown section to the pull request. It is undefined if there is no pull request. */
   annotate?(update: { labels: string[]; section?: string }): Promise<void>;
+}
+
+export interface PatchFile {
+  name: string;
+  content: Buffer;
+  /** The command that applies the file, without the file's name. */
+  applyCommand: string;
 }
 
 /** A pull request for Sluice to open. */

@@ -16,6 +16,7 @@ import { isTextCommand, type UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
 import { oneLine } from '../../text/plain.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
+import { type ApplyResult, applyPatches, type ConfirmPatch } from '../local/apply-patches.ts';
 import { choosePipeline, openLocalCheckout } from '../local/checkout.ts';
 import { fixBranchOf, type SendCommand, withLocalRuns } from '../local/platform.ts';
 import { isWorkTreeClean, type LocalRepository, resolveLocalCommit } from '../local/repository.ts';
@@ -45,23 +46,29 @@ export async function executeUserCommand(
 
   const base = command.type === 'run' || isTextCommand(command) ? { given: options.base } : undefined;
   const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
-  const replies = await withLocalRuns({ local, config }, settings, (send) =>
-    sendAndPrompt(send, command, terminal, options),
-  );
-  const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');
-  if (problem) throw usageError(replyText(problem, terminal.paint));
-
-  // If several pipelines have runs, show the one that changed last, since this command changed it.
-  const reply = findLatestReply(replies);
-  if (!reply)
-    throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Run it again.');
-  const caveats = await findCaveats(local, command, reply);
-  const applied = options.apply && reply.kind === 'run' ? await applyFix(local, reply.view.run) : undefined;
-  if (options.json) terminal.printJson(replyJson(reply));
-  else if (reply.kind === 'run') terminal.print(`\n${runReportText(reply.view, terminal.paint, applied)}`);
+  const { reply, caveats, applied } = await withLocalRuns({ local, config }, settings, async (send, platform) => {
+    const reply = chooseReply(await sendAndPrompt(send, command, terminal, options), terminal);
+    const caveats = await findCaveats(local, command, reply);
+    const run = options.apply && reply.kind === 'run' ? reply.view.run : undefined;
+    const applied = run && (await applyPatches(local, platform, run, createPatchPrompt(terminal, options)));
+    return { reply, caveats, applied };
+  });
+  if (options.json) terminal.printJson(withAppliedCommits(replyJson(reply), applied));
+  else if (reply.kind === 'run')
+    terminal.print(`\n${runReportText(reply.view, terminal.paint, describeApplied(reply.view.run, applied))}`);
   else terminal.print(replyText(reply, terminal.paint));
-  for (const caveat of caveats) terminal.printError(terminal.paint('yellow', caveat));
-  return exitCodeOf(command, reply);
+  const refusals = applied?.refusals ?? [];
+  for (const caveat of [...caveats, ...refusals]) terminal.printError(terminal.paint('yellow', oneLine(caveat)));
+  return refusals.length > 0 ? EXIT.failed : exitCodeOf(command, reply);
+}
+
+/** If several pipelines have runs, this returns the one that changed last, since the command changed it. */
+function chooseReply(replies: Reply[], { paint }: Terminal): Reply {
+  const problem = replies.find((reply) => reply.kind === 'refusal' || reply.kind === 'invalid');
+  if (problem) throw usageError(replyText(problem, paint));
+  const reply = findLatestReply(replies);
+  if (reply) return reply;
+  throw new SluiceError('conflict', 'The command was interrupted, or the branch kept moving. Run it again.');
 }
 
 function findLatestReply(replies: Reply[]): Reply | undefined {
@@ -112,17 +119,27 @@ async function sendAndPrompt(
   return replies;
 }
 
-/** Fast-forwards the current branch to the fix. Returns a message for the user, or undefined if there is no fix. */
-async function applyFix(local: LocalRepository, run: Run): Promise<string | undefined> {
-  const pushed = findPushedCommit(run);
-  if (!pushed) return undefined;
-  const [current, clean] = await Promise.all([local.git.text(['rev-parse', 'HEAD']), isWorkTreeClean(local)]);
-  if (current !== run.subject.head || !clean) {
-    const message = `The work tree changed during the run, so the fix was not applied. It is on ${pushed.branch}.`;
-    throw new SluiceError('conflict', message);
-  }
-  await local.git.bytes(['merge', '--quiet', '--ff-only', pushed.commit]);
-  return `The fix is applied to ${run.subject.branch}.`;
+function describeApplied({ subject }: Run, applied: ApplyResult | undefined): string | undefined {
+  return applied?.commits.size ? `The fix is applied to ${subject.branch}.` : undefined;
+}
+
+/** The run does not record a commit that `--apply` made for an offered patch, so it is added to the JSON here. */
+function withAppliedCommits(json: object, applied: ApplyResult | undefined): object {
+  if (!applied) return json;
+  const { patch, patches = [] } = json as { patch: { digest: string } | null; patches?: { digest: string }[] };
+  const update = (each: { digest: string }): object => {
+    const commit = applied.commits.get(each.digest);
+    return { ...each, applied: commit !== undefined, ...(commit && { commit }) };
+  };
+  return { ...json, patch: patch && update(patch), patches: patches.map(update) };
+}
+
+function createPatchPrompt(terminal: Terminal, { yes }: ExecuteOptions): ConfirmPatch {
+  return async ({ patch }, reasons) => {
+    if (yes || !terminal.ask) return yes || undefined;
+    terminal.print(['', diffText(patch, terminal.paint), '', ...reasons.map(oneLine)].join('\n'));
+    return YES.test((await terminal.ask('Apply this patch? [y/N] '))?.trim() ?? '');
+  };
 }
 
 function exitCodeOf(command: UserCommand, reply: Reply): number {

@@ -1,8 +1,9 @@
 // Implements the core's `Platform` for a repository on this machine, and sends commands to it.
 
 import { randomUUID } from 'node:crypto';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { checkModel } from '../../agent/providers.ts';
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError, usageError } from '../../errors.ts';
@@ -23,6 +24,7 @@ import { openStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
 import { openStore } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
+import { shellQuote } from '../../text/shell-parser.ts';
 import type { Files } from '../../workspace/files.ts';
 import type { CommitAuthor, GitCommit } from '../../workspace/history.ts';
 import { commitTree, findMergeBase, isCommitOf, listRecentCommits } from '../../workspace/history.ts';
@@ -197,6 +199,12 @@ async function openLocalPlatform(
       async push({ tree, message }) {
         const signsOff = signoff === 'auto' ? await expectsSignoff(await readTrustedFiles(subject), source) : signoff;
         return pushFix(subject, tree, signsOff ? withSignoff(message, user) : message);
+      },
+      async savePatch({ name, content, applyCommand }) {
+        const file = join(gitFolder, 'sluice', 'patches', name);
+        await mkdir(dirname(file), { recursive: true });
+        await writeFile(file, content);
+        return { file, command: `${applyCommand} ${shellQuote(file)}` };
       },
     }),
   };

@@ -12,6 +12,7 @@ import type { RepositoryClient } from '../repository-client.ts';
 import { annotatePullRequest, openPullRequest } from './pull-request.ts';
 import { type CommitOptions, type FixToPush, pushCommit } from './push-commit.ts';
 import { openPushHistory } from './push-history.ts';
+import { savePatchFile } from './save-patch.ts';
 
 interface DeliveryOptions extends CommitOptions {
   run: Run;
@@ -68,6 +69,7 @@ export function createGitHubDelivery(client: RepositoryClient, options: Delivery
       if (refusal) throw new SluiceError('refused', `The fix is not pushed: ${refusal}.`);
       return proposal ? propose(fix, proposal) : pushToPullRequest(fix);
     },
+    savePatch: (file) => savePatchFile(client, source.repository, file),
     annotate: pull === undefined ? undefined : (notes) => annotatePullRequest(client, pull, { ...notes, pipeline }),
   };
 }

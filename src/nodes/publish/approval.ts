@@ -5,7 +5,7 @@ import { keptFixes, testResultForTree } from '../../engine/fixes.ts';
 import { type Gate, type GateState, isGateApproved, whyCannotApprove } from '../../engine/gate.ts';
 import type { Fix } from '../../engine/result.ts';
 import { failedResult, type NodeOutcome } from '../../engine/result.ts';
-import { getNode } from '../../engine/run.ts';
+import { getNode, type NodeState } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { findWeakenedTests } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
@@ -20,8 +20,12 @@ type GateRejection = NonNullable<GateState['rejection']>;
 export const ANY_MAINTAINER: GateRules = { approvers: [], requiredApprovals: 1, allowAuthor: true };
 
 /** Returns the reasons that a person must approve the patch, even if the pipeline has no gate. */
-export async function findApprovalReasons(context: NodeContext, { requireTests = true } = {}): Promise<string[]> {
-  const { workspace, tree, files, ancestors, delivery } = context;
+export async function findApprovalReasons(
+  context: Pick<NodeContext, 'workspace' | 'tree' | 'ancestors' | 'delivery'> & { node?: NodeState },
+  { requireTests = true } = {},
+): Promise<string[]> {
+  const { workspace, tree, ancestors, delivery } = context;
+  const files = workspace.files(tree);
   const test = testResultForTree(ancestors, tree);
   const weakened = await findWeakenedTests(await workspace.edits(tree), workspace.files(workspace.headTree), files);
   const fixes = keptFixes(ancestors);
@@ -33,7 +37,7 @@ export async function findApprovalReasons(context: NodeContext, { requireTests =
     ...fixes.flatMap(({ warnings = [] }) => warnings),
     weakened.length > 0 && `It deletes or disables tests, or changes how they run, in ${abbreviateList(weakened)}.`,
     ...((await delivery.findReasonsToAsk?.()) ?? []),
-    ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node.id)) &&
+    ancestors.some(({ feedback }) => feedback.some(({ from }) => from === context.node?.id)) &&
       'It replaces a patch that was rejected.',
     ...needingConfirmation.map(({ id }) => `${id} has require_confirmation.`),
   ].filter((reason) => reason !== false);

@@ -2,6 +2,7 @@
 
 import { groupBy, unique } from '../../collections.ts';
 import type { Fix, TreeTestResult } from '../../engine/result.ts';
+import type { NodeState } from '../../engine/run.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { capitalize, oneLine, truncateEnd } from '../../text/plain.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
@@ -17,6 +18,11 @@ const COMMIT_TYPE = /^(build|chore|ci|docs|feat|fix|perf|refactor|revert|style|t
 
 export function isFixCommit({ message }: { message: string }): boolean {
   return message.includes(`\n${RUN_TRAILER}: `);
+}
+
+/** Returns the last `commit_message_prefix` that these nodes have. */
+export function configuredPrefix(nodes: readonly NodeState[]): string | undefined {
+  return nodes.map(({ config }) => config.commit_message_prefix).findLast((prefix) => typeof prefix === 'string');
 }
 
 interface CommitDetails {

@@ -18,7 +18,7 @@ import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { PublishContext, PullRequestProposal } from '../node-context.ts';
 import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { ANY_MAINTAINER, approvalDigestOf, findApprovalReasons, requestApproval } from './approval.ts';
-import { formatCommitMessage } from './commit-message.ts';
+import { configuredPrefix, formatCommitMessage } from './commit-message.ts';
 import { createOffer } from './offer.ts';
 import { deliveryVerb } from './wording.ts';
 
@@ -103,11 +103,9 @@ async function pushPatch(context: CreatorContext): Promise<NodeOutcome> {
   const patch = await workspace.patch(tree);
   const fixes = keptFixes(ancestors);
   const test = testResultForTree(ancestors, tree);
-  const prefixes = ancestors.map((node) => node.config.commit_message_prefix);
-  const configuredPrefix = prefixes.findLast((prefix) => typeof prefix === 'string');
   const names = unique(approvers);
   const message = formatCommitMessage({
-    prefix: configuredPrefix ?? (config.title_format === 'conventional' ? 'fix:' : ''),
+    prefix: configuredPrefix(ancestors) ?? (config.title_format === 'conventional' ? 'fix:' : ''),
     subject: ancestors.findLast((node) => node.result?.pullRequest?.title)?.result?.pullRequest?.title,
     runId: context.run.id,
     paths: patch.files.map((file) => file.path),

@@ -1,3 +1,4 @@
+import { Type } from '@sinclair/typebox';
 import { anySplicesOverlap } from '../../agent/edits.ts';
 import type { Finding } from '../../engine/findings/finding.ts';
 import { skippedResult } from '../../engine/result.ts';
@@ -9,7 +10,17 @@ import { isLockfile } from '../../toolchain/lockfiles.ts';
 import { defineNode } from '../define-node.ts';
 import type { FixCandidate, NodeContext } from '../node-context.ts';
 import { repairBrokenChecks } from '../repair/repair-broken-checks.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  configKey,
+  enumKey,
+  integerKey,
+  noEffectKey,
+  promptOnly,
+  stringChoice,
+  stringKey,
+} from '../shared/config-keys.ts';
+import { FINDING_CATEGORIES } from '../shared/finding-categories.ts';
 import { listUnfixedFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
 import { confirmFixes } from './confirm-fixes.ts';
@@ -27,12 +38,19 @@ export const autoFixer = defineNode({
   capabilities: ['read', 'run', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
+  resultKeys: ['fixed', 'attempted', 'repaired', 'require_confirmation', 'commit_message_prefix'],
   keys: {
-    fix_categories: stringListKey(undefined, 'Fix only these categories: `style`, `bugs`, `performance`, `security`.'),
-    fix_mode: enumKey(
-      ['minimal', 'comprehensive'],
-      'minimal',
-      'With `comprehensive`, the model also fixes the same problem elsewhere in a file.',
+    fix_categories: configKey(
+      Type.Array(stringChoice(FINDING_CATEGORIES)),
+      undefined,
+      'Fix only the findings of these categories.',
+    ),
+    fix_mode: promptOnly(
+      enumKey(
+        ['minimal', 'comprehensive'],
+        'minimal',
+        'With `comprehensive`, the model also fixes the same problem elsewhere in a file.',
+      ),
     ),
     repair_rounds: integerKey(
       3,

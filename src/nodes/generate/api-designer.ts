@@ -2,7 +2,7 @@ import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { pluralize } from '../../text/format.ts';
 import { API_SPEC_FORMATS, validateApiSpec } from '../../toolchain/api-specs.ts';
 import { defineNode } from '../define-node.ts';
-import { booleanKey, enumKey, keysOf, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, keysOf, onlyWith, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { describePullRequest, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
@@ -29,27 +29,32 @@ export const apiDesigner = defineNode({
   capabilities: ['read', 'edit'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files', 'operations'],
   keys: {
     api_style: enumKey(
       ['rest', 'graphql', 'grpc'],
       'rest',
       '`rest` uses `spec_format`, `graphql` writes a GraphQL schema, and `grpc` writes a proto3 file.',
     ),
-    spec_format: enumKey(
-      ['openapi-3.1', 'openapi-3.0', 'graphql-schema'],
-      'openapi-3.1',
-      'The format to write when `api_style` is `rest`.',
+    spec_format: onlyWith(
+      { api_style: ['rest'] },
+      enumKey(['openapi-3.1', 'openapi-3.0', 'graphql-schema'], 'openapi-3.1', 'The format to write.'),
     ),
-    include_auth: booleanKey(true, 'Ask the model to describe how callers authenticate.'),
-    include_pagination: booleanKey(true, 'Ask the model to describe how lists are paginated.'),
-    include_errors: booleanKey(true, 'Ask for the errors of each operation.'),
-    include_examples: booleanKey(true, 'Ask for examples.'),
-    naming_convention: enumKey(
-      ['kebab-case', 'camelCase', 'snake_case'],
-      undefined,
-      'The naming style for new operations. By default it follows the code.',
+    include_auth: promptOnly(booleanKey(true, 'Ask the model to describe how callers authenticate.')),
+    include_pagination: promptOnly(booleanKey(true, 'Ask the model to describe how lists are paginated.')),
+    include_errors: promptOnly(booleanKey(true, 'Ask for the errors of each operation.')),
+    include_examples: promptOnly(booleanKey(true, 'Ask for examples.')),
+    naming_convention: promptOnly(
+      enumKey(
+        ['kebab-case', 'camelCase', 'snake_case'],
+        undefined,
+        'The naming style for new operations. By default it follows the code.',
+      ),
     ),
-    versioning: enumKey(keysOf(VERSIONING), 'url-prefix', 'Where a new REST API puts its version.'),
+    versioning: onlyWith(
+      { api_style: ['rest'], spec_format: ['openapi-3.1', 'openapi-3.0'] },
+      promptOnly(enumKey(keysOf(VERSIONING), 'url-prefix', 'Where a new REST API puts its version.')),
+    ),
     output_file: stringKey(
       undefined,
       'The only file that the node writes. By default it is api-spec.yaml, schema.graphql or api.proto.',

@@ -43,6 +43,7 @@ export const changelogWriter = defineNode({
     "Adds the commits that a changelog does not list yet to its Unreleased section. It uses git's history and no model.",
   capabilities: ['read', 'edit'],
   role: () => 'fix',
+  resultKeys: ['files', 'entries', 'since'],
   keys: KEYS,
   async run(context) {
     const { config } = context;

@@ -6,7 +6,7 @@ import { pluralize } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
 import { defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, keysOf, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, keysOf, noEffectKey, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
 import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
@@ -31,6 +31,7 @@ export const codeExplainer = defineNode({
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],
   role: () => 'check',
+  resultKeys: ['text', 'links_checked'],
   keys: {
     explain_scope: enumKey(
       ['full', 'module', 'file', 'function'],
@@ -38,12 +39,12 @@ export const codeExplainer = defineNode({
       '`full` explains everything under `target_path`, `module` its folder, `file` that one file, and `function` one function, given as `PATH#NAME`.',
     ),
     target_path: stringKey('./', 'The code to explain.'),
-    audience: enumKey(keysOf(AUDIENCES), 'junior', 'Who the explanation is written for.'),
-    include_diagrams: booleanKey(true, 'Ask for a Mermaid diagram of the flow.'),
-    include_examples: booleanKey(true, 'Ask for a worked example.'),
-    explain_why: booleanKey(true, 'Ask for the reasons behind the design, where the code shows them.'),
+    audience: promptOnly(enumKey(keysOf(AUDIENCES), 'junior', 'Who the explanation is written for.')),
+    include_diagrams: promptOnly(booleanKey(true, 'Ask for a Mermaid diagram of the flow.')),
+    include_examples: promptOnly(booleanKey(true, 'Ask for a worked example.')),
+    explain_why: promptOnly(booleanKey(true, 'Ask for the reasons behind the design, where the code shows them.')),
     link_to_source: booleanKey(true, 'The explanation must link to the code.'),
-    max_depth: integerKey(3, 'How many levels of calls the model is told to follow.'),
+    max_depth: promptOnly(integerKey(3, 'How many levels of calls the model is told to follow.')),
     output_format: noEffectKey('an explanation is always Markdown'),
   },
   async run(context) {

@@ -19,7 +19,7 @@ import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { defineNode } from '../define-node.ts';
 import type { CommandContext, EditContext, EditResult, ModelContext, NodeContext } from '../node-context.ts';
 import { bisect } from '../shared/bisect.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, noEffectKey, onlyWith } from '../shared/config-keys.ts';
 import { configurationError } from '../shared/errors.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { reportSkippedItems } from '../shared/skipped.ts';
@@ -58,9 +58,10 @@ export const dependencyUpdater = defineNode({
   description:
     'Updates dependencies with the package manager, without running install scripts, and leaves out updates that break the tests.',
   capabilities: ['read', 'edit', 'run'],
-  model: { need: 'optional', tier: 'standard' },
+  model: { need: 'optional', tier: 'standard', onlyWith: { check_breaking: [true], auto_migrate: [true] } },
   traits: ['safeguard'],
   role: () => 'fix',
+  resultKeys: ['files', 'updates'],
   keys: {
     update_scope: enumKey(
       UPDATE_SCOPES,
@@ -76,15 +77,21 @@ export const dependencyUpdater = defineNode({
       true,
       'Update development dependencies too. With Cargo, Sluice cannot tell them from other dependencies.',
     ),
-    respect_ranges: booleanKey(
-      true,
-      'Stay within the declared range, or within the major version for a pinned pip package. Cargo always does this.',
+    respect_ranges: onlyWith(
+      { update_scope: ['all', 'security-only', 'minor', 'patch'] },
+      booleanKey(
+        true,
+        'Stay within the declared range, or within the major version for a pinned pip package. Cargo always does this.',
+      ),
     ),
     check_breaking: booleanKey(
       true,
       "Run the tests on the new versions, and leave out updates that fail them. The tests' set-up installs packages as usual, including their scripts.",
     ),
-    auto_migrate: booleanKey(true, 'If a model is configured, ask it to adapt the code before any update is left out.'),
+    auto_migrate: onlyWith(
+      { check_breaking: [true] },
+      booleanKey(true, 'If a model is configured, ask it to adapt the code before any update is left out.'),
+    ),
     max_updates: integerKey(20, 'The maximum number of packages to update in one run.'),
     lockfile_update: noEffectKey(
       'a lockfile is always updated with its manifest, because set-up fails when they disagree',

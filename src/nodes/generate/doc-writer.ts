@@ -3,7 +3,7 @@ import { Type } from '@sinclair/typebox';
 import { skippedResult } from '../../engine/result.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
-import { booleanKey, configKey, enumKey, noEffectKey, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, configKey, enumKey, noEffectKey, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
@@ -34,14 +34,14 @@ const KEYS = {
     './',
     'The code to describe. The pages are written to this folder, or to the nearest parent folder that has a README.',
   ),
-  include_examples: booleanKey(true, 'Ask for short examples of use.'),
-  include_diagrams: booleanKey(false, 'Ask for Mermaid diagrams.'),
+  include_examples: promptOnly(booleanKey(true, 'Ask for short examples of use.')),
+  include_diagrams: promptOnly(booleanKey(false, 'Ask for Mermaid diagrams.')),
   update_mode: enumKey(
     ['merge', 'overwrite', 'create-only'],
     'merge',
     "`merge` must keep a page's headings. `overwrite` may rewrite it. `create-only` leaves existing pages alone.",
   ),
-  toc_generation: booleanKey(true, 'Ask for a table of contents on long pages.'),
+  toc_generation: promptOnly(booleanKey(true, 'Ask for a table of contents on long pages.')),
   link_validation: booleanKey(
     true,
     'Links to files, headings and lines must resolve. Other sites are never contacted.',
@@ -57,6 +57,7 @@ export const docWriter = defineNode({
   capabilities: ['read', 'edit'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files', 'links_checked'],
   keys: KEYS,
   async run(context) {
     const { config } = context;

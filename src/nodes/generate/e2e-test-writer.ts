@@ -3,7 +3,16 @@ import { abbreviateList } from '../../text/format.ts';
 import { BROWSER_FRAMEWORKS, findBrowserRunner } from '../../toolchain/browser-tests.ts';
 import { toolError } from '../../toolchain/tool-errors.ts';
 import { defineNode } from '../define-node.ts';
-import { booleanKey, enumKey, integerKey, shellKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  enumKey,
+  integerKey,
+  onlyWith,
+  promptOnly,
+  shellKey,
+  stringKey,
+  stringListKey,
+} from '../shared/config-keys.ts';
 import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
@@ -26,25 +35,31 @@ export const e2eTestWriter = defineNode({
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files', 'tests_added', 'coverage'],
   keys: {
     framework: enumKey(
       ['auto', ...BROWSER_FRAMEWORKS],
       'auto',
       '`auto` uses the framework that the repository depends on, and skips the node if there is none.',
     ),
-    target_flows: stringListKey(
-      undefined,
-      'The user flows to test. By default the model picks the main flows that have no test.',
+    target_flows: promptOnly(
+      stringListKey(undefined, 'The user flows to test. By default the model picks the main flows that have no test.'),
     ),
     base_url: stringKey('http://localhost:3000', "The application's URL. The tests get it as `BASE_URL`."),
-    include_visual: booleanKey(false, 'Ask for screenshots at the key steps.'),
-    include_accessibility: booleanKey(true, 'Ask for assertions on accessible names, roles and focus.'),
+    include_visual: promptOnly(booleanKey(false, 'Ask for screenshots at the key steps.')),
+    include_accessibility: promptOnly(booleanKey(true, 'Ask for assertions on accessible names, roles and focus.')),
     browser: enumKey(['chromium', 'firefox', 'webkit'], 'chromium', 'The browser in which the new tests are run.'),
-    timeout_per_test: {
-      ...integerKey(30_000, 'The time limit in milliseconds. Cypress applies it to each command.'),
-      'x-unit': 'milliseconds',
-    },
-    retry_flaky: integerKey(0, 'How many times a failing new test is rerun. Above 0, a flaky test can be accepted.', 0),
+    timeout_per_test: onlyWith(
+      { test_command: [null] },
+      {
+        ...integerKey(30_000, 'The time limit in milliseconds. Cypress applies it to each command.'),
+        'x-unit': 'milliseconds',
+      },
+    ),
+    retry_flaky: onlyWith(
+      { test_command: [null] },
+      integerKey(0, 'How many times a failing new test is rerun. Above 0, a flaky test can be accepted.', 0),
+    ),
     output_directory: stringKey('tests/e2e/', 'The only folder that the node may write to.'),
     test_command: shellKey(
       undefined,

@@ -9,7 +9,7 @@ import { truncateEnd } from '../../text/plain.ts';
 import { exportPatch } from '../../workspace/patches.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, integerKey, promptOnly, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
@@ -30,7 +30,9 @@ const KEYS = {
     '`targeted` refactors `target_path`, or the changed files if it is not set. `module` refactors their folders. `full` refactors all code.',
   ),
   target_path: stringKey(undefined, 'The file or folder to refactor.'),
-  operations: stringListKey(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
+  operations: promptOnly(
+    stringListKey(undefined, 'The only kinds of refactoring to ask for, such as `extract-function`.'),
+  ),
   preserve_public_api: booleanKey(
     true,
     'Reject a result in which an exported name is removed or takes different arguments.',
@@ -48,6 +50,7 @@ export const refactorAgent = defineNode({
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files'],
   keys: KEYS,
   async run(context) {
     const { config } = context;

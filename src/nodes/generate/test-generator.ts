@@ -5,7 +5,16 @@ import { abbreviateList } from '../../text/format.ts';
 import { TEST_FRAMEWORK_COMMANDS } from '../../toolchain/test-frameworks.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, integerKey, keysOf, percentKey, stringKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  enumKey,
+  integerKey,
+  keysOf,
+  onlyWith,
+  percentKey,
+  promptOnly,
+  stringKey,
+} from '../shared/config-keys.ts';
 import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
@@ -40,16 +49,21 @@ const KEYS = {
     'auto',
     'The framework to write the tests for. If no test command is found, it is also used to run them.',
   ),
-  test_style: stringKey(
-    undefined,
-    'A style to ask for, such as `arrange-act-assert`. By default the model follows the existing tests.',
+  test_style: promptOnly(
+    stringKey(
+      undefined,
+      'A style to ask for, such as `arrange-act-assert`. By default the model follows the existing tests.',
+    ),
   ),
-  coverage_target: percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
-  include_edge_cases: booleanKey(true, 'Ask for tests of boundaries and empty input.'),
-  include_error_cases: booleanKey(true, 'Ask for tests of failures.'),
-  mock_strategy: enumKey(keysOf(MOCKING), 'minimal', 'How much the model is told to mock.'),
+  coverage_target: onlyWith(
+    { test_scope: ['uncovered'] },
+    percentKey(80, 'A file with a smaller share of covered lines counts as uncovered.'),
+  ),
+  include_edge_cases: promptOnly(booleanKey(true, 'Ask for tests of boundaries and empty input.')),
+  include_error_cases: promptOnly(booleanKey(true, 'Ask for tests of failures.')),
+  mock_strategy: promptOnly(enumKey(keysOf(MOCKING), 'minimal', 'How much the model is told to mock.')),
   output_directory: stringKey('auto', 'The only folder that the node may write to. `auto` allows any test file.'),
-  naming_convention: stringKey('auto', 'How to name new test files, such as `*.spec.ts`.'),
+  naming_convention: promptOnly(stringKey('auto', 'How to name new test files, such as `*.spec.ts`.')),
   max_tests_per_file: integerKey(15, 'The maximum number of new tests in one file.'),
 };
 type GeneratorConfig = ConfigOf<typeof KEYS>;
@@ -60,6 +74,7 @@ export const testGenerator = defineNode({
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files', 'tests_added', 'coverage'],
   keys: KEYS,
   async run(context) {
     const { config } = context;

@@ -7,7 +7,7 @@ import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { EditContext } from '../node-context.ts';
-import { booleanKey, enumKey, globListKey, integerKey, keysOf, stringKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, globListKey, integerKey, keysOf, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
@@ -31,9 +31,13 @@ const STRICT_OPTION = /"(strict|noImplicit|noUnchecked)\w*"\s*:\s*true/g;
 const KEYS = {
   source_dir: stringKey('src/', 'The folder to migrate.'),
   strict_mode: booleanKey(false, 'Check with `--strict`, whatever tsconfig.json says.'),
-  add_types: enumKey(keysOf(TYPING), 'inferred', 'How many annotations to ask for.'),
-  preserve_jsdoc: booleanKey(true, 'If false, the model is asked to remove JSDoc that only repeats the types.'),
-  generate_interfaces: booleanKey(true, 'Ask for named interfaces for object shapes that occur more than once.'),
+  add_types: promptOnly(enumKey(keysOf(TYPING), 'inferred', 'How many annotations to ask for.')),
+  preserve_jsdoc: promptOnly(
+    booleanKey(true, 'If false, the model is asked to remove JSDoc that only repeats the types.'),
+  ),
+  generate_interfaces: promptOnly(
+    booleanKey(true, 'Ask for named interfaces for object shapes that occur more than once.'),
+  ),
   handle_imports: booleanKey(true, 'Allow the model to edit the files that import a migrated file.'),
   tsconfig_update: booleanKey(
     true,
@@ -59,6 +63,7 @@ export const typeMigrator = defineNode({
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
+  resultKeys: ['files', 'migrated', 'remaining'],
   keys: KEYS,
   async run(context) {
     const { config, files } = context;

@@ -23,6 +23,7 @@ export const approvalGate = defineNode({
   waitsForApproval: true,
   traits: ['safeguard'],
   role: (config) => (config.when === 'always' ? 'check' : 'gate'),
+  resultKeys: [],
   keys: {
     when: enumKey(
       ['patch', 'always'],

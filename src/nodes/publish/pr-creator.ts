@@ -16,7 +16,7 @@ import { formatUsd, shortCommit } from '../../text/format.ts';
 import { bulletList, detailsBlock, escapeAndTruncate, inlineCode, joinMarkdownBlocks } from '../../text/markdown.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { PublishContext, PullRequestProposal } from '../node-context.ts';
-import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, onlyWith, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { ANY_MAINTAINER, approvalDigestOf, findApprovalReasons, requestApproval } from './approval.ts';
 import { configuredPrefix, formatCommitMessage } from './commit-message.ts';
 import { createOffer } from './offer.ts';
@@ -37,7 +37,10 @@ const KEYS = {
     undefined,
     "Keep a section with the run's results in the description. By default, only a pull request that Sluice opens gets it.",
   ),
-  include_test_results: booleanKey(true, 'Whether that section includes the test results.'),
+  include_test_results: onlyWith(
+    { include_summary: [true, null] },
+    booleanKey(true, 'Whether that section includes the test results.'),
+  ),
   title_format: enumKey(
     ['conventional', 'descriptive', 'custom'],
     'conventional',
@@ -59,6 +62,7 @@ export const prCreator = defineNode({
   description: 'Pushes the patch as one commit on top of the reviewed commit, to the pull request or to a new one.',
   capabilities: ['read'],
   role: () => 'publish',
+  resultKeys: ['commit', 'branch', 'pull_request'],
   keys: KEYS,
   async run(context) {
     const outcome =

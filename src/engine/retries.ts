@@ -27,19 +27,22 @@ export function backoffMs(retry: RetryPolicy, failures: number): number {
   return Math.min(retry.baseDelayMs * factor, retry.maxDelayMs, LONGEST_TIMER_MS);
 }
 
+interface AttemptOptions {
+  journal: RunJournal;
+  execute: NodeExecutor;
+  signal: AbortSignal;
+  early?: true;
+  precomputedMs?: number;
+}
+
 /** Returns the outcome of the node's last attempt. It never rejects. */
 export async function runWithRetries(
   node: NodeState,
-  {
-    journal,
-    execute,
-    signal,
-    early,
-  }: { journal: RunJournal; execute: NodeExecutor; signal: AbortSignal; early?: true },
+  { journal, execute, signal, early, precomputedMs }: AttemptOptions,
 ): Promise<NodeAttemptOutcome> {
   for (let attempt = 1; ; attempt++) {
     debug('decision', `Starting node ${node.id}`, { type: node.type, attempt, early });
-    journal.append({ type: 'node_started', node: node.id, attempt, early });
+    journal.append({ type: 'node_started', node: node.id, attempt, early, ...(attempt === 1 && { precomputedMs }) });
     const outcome = await attemptOnce(node, execute, signal);
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
 

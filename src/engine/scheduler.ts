@@ -5,6 +5,7 @@
 // - It defers the node, because its stage or its group of workers is at `max_parallel`.
 // - It runs the node (retries.ts), and appends the outcome to the journal.
 // If nothing is ready because a node waits for budget, free checks run before their turn (early-checks.ts).
+// While other nodes run, a test node that is certain to get its turn already tests the commit (precompute.ts).
 import { LONGEST_TIMER_MS } from '../async.ts';
 import { debug } from '../log.ts';
 import { findEarlyChecks } from './early-checks.ts';
@@ -13,6 +14,7 @@ import { failureStopsRun, isStoppedBy, resultIfNotRunnable } from './failure-rul
 import type { RunJournal } from './journal.ts';
 import { applyLoopRule } from './loops.ts';
 import { earlyAttemptEnd, withResultSoFar } from './partial-results.ts';
+import { createPrecomputations, type NodePrecomputer } from './precompute.ts';
 import type { NodeResult } from './result.ts';
 import { type NodeAttemptOutcome, type NodeExecutor, runWithRetries } from './retries.ts';
 import { getNode, hasEnded, listNodes, type NodeState, workerOwnerId } from './run.ts';
@@ -35,7 +37,12 @@ const RESCHEDULING_EVENTS = new Set<RunEvent['type']>([
  * journal in the meantime take effect at once. If `signal` aborts, unfinished nodes get no result, so that a later job
  * runs them again. In both cases the promise resolves only when no node is running.
  */
-export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: AbortSignal): Promise<void> {
+export function schedule(
+  journal: RunJournal,
+  execute: NodeExecutor,
+  signal?: AbortSignal,
+  precompute?: NodePrecomputer,
+): Promise<void> {
   const { run } = journal;
   const running = new Map<string, AbortController>();
   /** For each node, the number of its parents that have not ended. */
@@ -48,6 +55,10 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
   let needsRebuild = true;
   let finished = false;
   let resolve: () => void;
+  const precomputations = createPrecomputations(run, precompute, () => {
+    ready.push(...deferred.splice(0));
+    startReadyNodes();
+  });
 
   function startReadyNodes(): void {
     if (finished) return;
@@ -58,23 +69,36 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
       const node = ready.shift();
       if (!node) {
         startEarlyChecks();
+        if (running.size > 0) precomputations.start(canStartBeforeTurn);
         break;
       }
       if ((node.status !== 'pending' && !node.early) || running.has(node.id)) continue;
       const result = resultIfNotRunnable(run, node) ?? resultIfCancelled(node);
       if (result) endNode(node, result);
-      else if (isAtParallelLimit(node, [...running.keys()])) deferred.push(node);
+      else if (!hasRoomFor(node)) deferred.push(node);
       else void runNode(node);
     }
-    if (running.size === 0) finish();
+    if (running.size > 0) return;
+    // No node of this job can use what is still being precomputed.
+    const precomputing = precomputations.runningIds();
+    for (const id of precomputing) precomputations.abort(id);
+    if (precomputing.length === 0) finish();
+  }
+
+  /** A node that precomputes counts towards every `max_parallel` as if it were running. */
+  function hasRoomFor(node: NodeState): boolean {
+    const others = precomputations.runningIds().filter((id) => id !== node.id && !running.has(id));
+    if (running.size + others.length >= run.plan.maxParallel) return false;
+    return !isAtParallelLimit(node, [...running.keys(), ...others]);
+  }
+
+  function canStartBeforeTurn(node: NodeState): boolean {
+    return !running.has(node.id) && hasRoomFor(node) && !resultIfCancelled(node);
   }
 
   function startEarlyChecks(): void {
     for (const id of running.keys()) if (!getNode(run, id).early) return;
-    for (const node of findEarlyChecks(run)) {
-      const isFull = running.size >= run.plan.maxParallel || isAtParallelLimit(node, [...running.keys()]);
-      if (!isFull && !running.has(node.id) && !resultIfCancelled(node)) void runNode(node, true);
-    }
+    for (const node of findEarlyChecks(run)) if (canStartBeforeTurn(node)) void runNode(node, true);
   }
 
   /** Recomputes the queue from the state of the run, and cancels the nodes that may no longer run. */
@@ -89,6 +113,7 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
     stoppingFailures = nodes.filter((node) => failureStopsRun(run, node));
     for (const node of nodes) {
       const cancelled = !hasEnded(node) && resultIfCancelled(node);
+      if (cancelled) precomputations.abort(node.id);
       const controller = running.get(node.id);
       if (controller && (cancelled || node.status !== 'running')) controller.abort();
       else if (cancelled && (run.stop || node.status === 'waiting')) endNode(node, cancelled);
@@ -106,7 +131,8 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
   async function runNode(node: NodeState, early?: true): Promise<void> {
     const controller = new AbortController();
     running.set(node.id, controller);
-    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal, early });
+    const precomputedMs = precomputations.takeElapsedMs(node.id);
+    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal, early, precomputedMs });
     running.delete(node.id);
     ready.push(...deferred.splice(0));
     const mayLoop = 'summary' in outcome && !early;
@@ -146,6 +172,7 @@ export function schedule(journal: RunJournal, execute: NodeExecutor, signal?: Ab
   function endNode(node: NodeState, result: NodeResult): void {
     debug('decision', `Node ${node.id} ended`, { status: result.status, summary: result.summary });
     journal.append({ type: 'node_ended', node: node.id, result: withResultSoFar(node, result) });
+    precomputations.abort(node.id);
     if (failureStopsRun(run, node)) needsRebuild = true;
     for (const child of run.graph.children(node.id)) {
       const remaining = (unfinishedParents.get(child) ?? 0) - 1;

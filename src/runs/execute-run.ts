@@ -16,6 +16,7 @@ import { createAnswerCache } from './answer-cache.ts';
 import { startAutosave } from './autosave.ts';
 import { applicableDecisions, type Checkpoint, createCheckpointer, type LiveRun } from './checkpoint.ts';
 import { createNodeExecutor } from './node/execute.ts';
+import { createNodePrecomputer } from './node/precompute.ts';
 import { type NodeRuntime, openNodeRuntime } from './node/runtime.ts';
 import { type JobContext, LEAVE_FOR_NEXT_JOB, learningContext, type Reporter } from './ports.ts';
 import { createSharedBudget } from './shared-budget.ts';
@@ -86,7 +87,7 @@ export async function executeRun(
   try {
     for (;;) {
       reporter.update(view());
-      await schedule(journal, execute, abandon.signal);
+      await schedule(journal, execute, abandon.signal, createNodePrecomputer(openRuntime));
       checkpointer.lease.lost.throwIfAborted();
       const isReleased = abandon.signal.aborted ? await releaseRun() : await publishAndRelease();
       if (isReleased) return view();

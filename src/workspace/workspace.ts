@@ -35,6 +35,8 @@ export interface Workspace extends WorkspaceSource {
   checkouts: CheckoutPool;
   /** Lists the job's variables that commands do not receive, but that `sandbox.env` could pass to them. */
   withheldVariables(): Promise<string[]>;
+  /** Whether commands that run at the same time can reach each other's ports, and the same services. */
+  commandsShareNetwork(): Promise<boolean>;
   files(tree: string): TreeFiles;
   /** Returns the difference between the merge base and `tree`. */
   change(tree: string): Promise<Change>;
@@ -56,6 +58,7 @@ export async function openWorkspace(
     headTree,
     checkouts: openCheckoutPool({ repository, head, parent: join(folder, 'folders'), sandbox, origin, ...options }),
     withheldVariables: async () => (await sandbox()).withheldVariables,
+    commandsShareNetwork: async () => !(await sandbox()).isolatesNetwork,
     files: memoize((tree) => treeFiles(repository, tree)),
     change: (tree) => readChange(repository.git, mergeBase, tree === headTree ? head : tree),
     edits: (tree) => readChange(repository.git, headTree, tree),

@@ -28,6 +28,7 @@ export const regressionCheck = defineNode({
   timesEachCommand: true,
   traits: ['non-blocking'],
   role: () => 'check',
+  resultKeys: ['outcome', 'failing_tests'],
   keys: {},
   async run(context) {
     try {

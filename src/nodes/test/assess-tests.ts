@@ -31,7 +31,7 @@ export interface AssessedTests {
 
 type ProjectResult = Pick<AssessedTests, 'assessments' | 'runs' | 'log'> & { path: string };
 
-interface AssessorOptions extends TestSettings {
+export interface AssessorOptions extends TestSettings {
   reruns: number;
   /** If false, every failing test counts, even if it also fails on the merge base. */
   allowsOldFailures: boolean;
@@ -57,7 +57,7 @@ export function createTestAssessor(
       // A test that passes alone may still fail among the others, so a tree that may be pushed reruns the whole suite.
       const onlyFailed = tree === workspace.headTree || tree === workspace.mergeBase;
       const inputs = { target: toTarget(tree, project), commands, reruns, onlyFailed };
-      return runOrReuse(context, { inputs, keep: options.keepsRuns }, () => runProjectTests(context, inputs));
+      return runOrReuse(context, { inputs, keep: options.keepsRuns }, (runner) => runProjectTests(runner, inputs));
     },
     isFailure: anyFailed,
     toBaseline: toTestBaseline,

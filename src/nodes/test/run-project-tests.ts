@@ -11,6 +11,7 @@ import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import { LimitExceeded } from '../../workspace/command.ts';
 import type { CommandContext, NodeInputs } from '../node-context.ts';
 import { type BuildTarget, withBuiltFolder } from '../shared/setup-and-build.ts';
+import { waitForPrecomputedTests } from './kept-runs.ts';
 
 /** The result of one test command on one tree, after any reruns. */
 export interface TestCommandRun extends TestRun {
@@ -40,6 +41,8 @@ interface ProjectTestOptions {
 /** Throws a `SetupOrBuildFailure` if the project cannot be prepared. */
 export async function runProjectTests(context: CommandContext, options: ProjectTestOptions): Promise<TestCommandRun[]> {
   const { target, commands, reruns } = options;
+  // Two test runs that share the network could use the same port or database, and make each other fail.
+  if (await context.workspace.commandsShareNetwork()) await waitForPrecomputedTests(context);
   const firstRuns: TestCommandRun[] = [];
   await withBuiltFolder(context, target, async (folder) => {
     for (const command of commands) {

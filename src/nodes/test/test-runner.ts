@@ -9,10 +9,11 @@ import { type CheckFailure, describeDropping, dropFailingFixes } from '../fix/dr
 import { createPatchLinter } from '../lint/lint-commands.ts';
 import type { NodeContext } from '../node-context.ts';
 import { mergeBaseBaseline } from '../shared/baseline.ts';
-import { booleanKey, envVarsKey, integerKey, noEffectKey, percentKey, shellKey } from '../shared/config-keys.ts';
-import { type AssessedTests, createTestAssessor, findByOutcome } from './assess-tests.ts';
+import { booleanKey, envVarsKey, integerKey, noEffectKey, onlyWith, percentKey, shellKey } from '../shared/config-keys.ts';
+import { type AssessedTests, type AssessorOptions, createTestAssessor, findByOutcome } from './assess-tests.ts';
 import { toFailureCause } from './compare-tests.ts';
-import { combineTestRuns, describeTestRun, toTestSettings } from './test-suite.ts';
+import { precomputeTests } from './kept-runs.ts';
+import { combineTestRuns, describeTestRun, type TestConfig, toTestSettings } from './test-suite.ts';
 
 export const testRunner = defineNode({
   name: 'TestRunner',
@@ -23,6 +24,7 @@ export const testRunner = defineNode({
   traits: ['pass-or-fail', 'safeguard'],
   role: () => 'check',
   checksHead: (config) => config.test_head,
+  resultKeys: ['tests_passed', 'passed', 'failed', 'skipped', 'coverage', 'failures'],
   keys: {
     test_command: shellKey('auto', "`auto` runs each affected project's configured or detected tests."),
     env_vars: envVarsKey('Environment variables for the build and the tests.'),
@@ -35,24 +37,24 @@ export const testRunner = defineNode({
       0,
     ),
     coverage_enabled: booleanKey(true, 'If false, `coverage_threshold` is ignored.'),
-    coverage_threshold: percentKey(
-      undefined,
-      "Fail if the tests' lcov report covers less than this percentage of lines.",
+    coverage_threshold: onlyWith(
+      { coverage_enabled: [true] },
+      percentKey(undefined, "Fail if the tests' lcov report covers less than this percentage of lines."),
     ),
     output_verbose: booleanKey(false, 'Keep the output of a passing run too.'),
     coverage_report: noEffectKey('Sluice reads lcov, and the test command decides which reports are written'),
     fail_fast: noEffectKey("put the runner's own flag in test_command"),
     parallel: noEffectKey("put the runner's own flag in test_command"),
   },
+  async precompute(context) {
+    const assessTests = createTestAssessor(context, { ...toAssessorOptions(context.config), keepsRuns: true });
+    await precomputeTests(context, () => assessTests(context.workspace.headTree, mergeBaseBaseline(context)));
+  },
   async run(context) {
     const { config, tree } = context;
     const { headTree } = context.workspace;
     const mergeBase = mergeBaseBaseline(context);
-    const assessTests = createTestAssessor(context, {
-      ...toTestSettings(config),
-      reruns: config.retry_flaky,
-      allowsOldFailures: config.compare_with_base,
-    });
+    const assessTests = createTestAssessor(context, toAssessorOptions(config));
     const threshold = config.coverage_enabled ? config.coverage_threshold : undefined;
     const testAgainstMergeBase = async (target: string) =>
       assessCoverage(context, await assessTests(target, mergeBase), threshold);
@@ -105,6 +107,10 @@ export const testRunner = defineNode({
     return { ...headResult, assessments, summary: `${headResult.summary}; the fix does not change that`, test };
   },
 });
+
+function toAssessorOptions(config: TestConfig & { retry_flaky: number; compare_with_base: boolean }): AssessorOptions {
+  return { ...toTestSettings(config), reruns: config.retry_flaky, allowsOldFailures: config.compare_with_base };
+}
 
 /** Decides whether the tree counts as tested. A failed patch is never pushed, and an untested patch needs approval. */
 function toTreeTestResult({ tree, runs, assessments, untestedFiles }: AssessedTests): TreeTestResult {

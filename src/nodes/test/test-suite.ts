@@ -3,9 +3,9 @@
 import { sum, unique } from '../../collections.ts';
 import type { TreeTestResult } from '../../engine/result.ts';
 import { listNodes } from '../../engine/run.ts';
-import type { ProjectSettings } from '../../pipeline/config/configuration.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { shellQuote } from '../../text/shell-parser.ts';
+import type { DetectionSettings } from '../../toolchain/projects/configure.ts';
 import type { TestCounts } from '../../toolchain/reports/test-results.ts';
 import { anyFailed, anyPassed, type TestRun } from '../../toolchain/test-run/run-tests.ts';
 import type { CommandContext, NodeContext, NodeInputs } from '../node-context.ts';
@@ -26,7 +26,7 @@ export interface TestSuite extends TestSettings {
   command: string;
 }
 
-interface TestConfig {
+export interface TestConfig {
   test_command?: string;
   env_vars?: EnvVars;
   timeout_seconds?: number;
@@ -39,7 +39,7 @@ export function toTestSettings(config: TestConfig): TestSettings {
 }
 
 /** Returns the settings for project detection. A replacement command becomes the repository's only test command. */
-export function toProjectSettings({ configuration }: NodeInputs, { replacement }: TestSettings): ProjectSettings {
+export function toProjectSettings({ configuration }: NodeInputs, { replacement }: TestSettings): DetectionSettings {
   if (replacement === undefined) return configuration;
   const others = configuration.projects?.filter(({ path }) => path !== '.');
   const root = configuration.projects?.find(({ path }) => path === '.');
@@ -47,7 +47,7 @@ export function toProjectSettings({ configuration }: NodeInputs, { replacement }
     { ...root, path: '.', test: replacement },
     ...others.map((project) => ({ ...project, test: false as const })),
   ];
-  return { ...configuration, test: replacement, projects };
+  return { ...configuration, test: replacement, testSource: "the pipeline's test_command", projects };
 }
 
 export function suiteFromCommand(command: string, env: Record<string, string> = {}): TestSuite {

@@ -38,6 +38,8 @@ export interface SandboxOptions {
 /** Runs commands with an allow-listed environment and resource limits, and isolates them if it can. */
 export interface Sandbox {
   isolated: boolean;
+  /** Each command that does not need the network gets a private one. */
+  isolatesNetwork?: boolean;
   /** A message for the report if commands are not isolated, a limit is not enforced, or a file is hidden. */
   notice?: string;
   /** Every command is refused, because the sandbox is required and does not work. */
@@ -74,7 +76,7 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
       const readable = [...folders.readable, ...files];
       return runIsolated(prepareCommand(command, options, signal), { ...folders, readable }, bubblewrap);
     };
-    return { ...common, notice: notices.join(' ') || undefined, run };
+    return { ...common, isolatesNetwork: !options.network, notice: notices.join(' ') || undefined, run };
   }
   if (options.required !== undefined) {
     const requirement = capitalize(options.required).replace(/\.?$/, '.');

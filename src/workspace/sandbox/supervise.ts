@@ -7,7 +7,7 @@ import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { LONGEST_TIMER_MS } from '../../async.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
-import { debug } from '../../log.ts';
+import { debug, openLiveOutput } from '../../log.ts';
 import type { SandboxSettings } from '../../pipeline/config/configuration.ts';
 import { type CommandResult, LimitExceeded, type ShellCommand } from '../command.ts';
 import { maskInheritedDescriptors, openPipes } from './descriptors.ts';
@@ -71,8 +71,11 @@ export async function runSupervised(
     tree.kill();
   }
 
+  // If the caller connects to standard output, it carries a protocol and not a log.
+  const live = { stdout: command.original.connect ? undefined : openLiveOutput(), stderr: openLiveOutput() };
   for (const name of ['stdout', 'stderr'] as const) {
     streams[name].on('data', (chunk: Buffer) => {
+      if (!stopped) live[name]?.write(chunk);
       const { max_output_mb } = command.limits;
       if (stopped || output.add(name, chunk) <= max_output_mb * MEGABYTE) return;
       stop(limitError(`printed more than ${max_output_mb} MB`, 'max_output_mb'));
@@ -93,6 +96,7 @@ export async function runSupervised(
   tree.kill();
   await drain([streams.stdout, streams.stderr, statusPipe]);
   input.destroy();
+  for (const stream of Object.values(live)) stream?.end();
 
   const exitCode = code ?? 128 + constants.signals[signal];
   const { script, directory: folder = '.' } = command.original;

@@ -15,6 +15,7 @@ import { archiveRun, latestRun, type StoredRun, type SubjectRecord } from '../st
 import { createAnswerCache } from './answer-cache.ts';
 import { startAutosave } from './autosave.ts';
 import { applicableDecisions, type Checkpoint, createCheckpointer, type LiveRun } from './checkpoint.ts';
+import { collectPatches } from './collect-patches.ts';
 import { createNodeExecutor } from './node/execute.ts';
 import { createNodePrecomputer } from './node/precompute.ts';
 import { type NodeRuntime, openNodeRuntime } from './node/runtime.ts';
@@ -69,6 +70,9 @@ export async function executeRun(
 
   /** Resolves to false if a decision arrived meanwhile, so that the run has to be scheduled again. */
   async function publishAndRelease(): Promise<boolean> {
+    // A job that ran no node fetches the code only if the job before it ended too early to collect the patches.
+    const mayFetchCode = runtime !== undefined || !(run.stop || run.collected);
+    if (!(await collectPatches(journal, mayFetchCode ? openRuntime : undefined))) return false;
     const eventCount = journal.events.length;
     const hasNewEvents = (): boolean => journal.events.length > eventCount;
     await autosave.flush();

@@ -9,7 +9,15 @@ import { type CheckFailure, describeDropping, dropFailingFixes } from '../fix/dr
 import { createPatchLinter } from '../lint/lint-commands.ts';
 import type { NodeContext } from '../node-context.ts';
 import { mergeBaseBaseline } from '../shared/baseline.ts';
-import { booleanKey, envVarsKey, integerKey, noEffectKey, onlyWith, percentKey, shellKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  envVarsKey,
+  integerKey,
+  noEffectKey,
+  onlyWith,
+  percentKey,
+  shellKey,
+} from '../shared/config-keys.ts';
 import { type AssessedTests, type AssessorOptions, createTestAssessor, findByOutcome } from './assess-tests.ts';
 import { toFailureCause } from './compare-tests.ts';
 import { precomputeTests } from './kept-runs.ts';

@@ -28,6 +28,8 @@ export interface Assessment {
   /** What to do next, in whole sentences. */
   remedy?: string;
   causes?: FailureCause[];
+  /** The tests that failed and then passed on a rerun, or the command if its output names no tests. */
+  flakyTests?: string[];
   /** The lines of a command's output that show the error. */
   excerpt?: string;
   /** If this part could not run, the commit status does not pass even with `on_unchecked: pass`. */

@@ -37,6 +37,8 @@ export interface ModelResolver {
    * Returns the model for a node, given its type's tier and its own `config.model`. Undefined if none is configured.
    */
   resolve(tier: Tier, nodeModel?: string): ModelChoice | undefined;
+  /** Does the same as `resolve`, but uses the fast tier only if no other tier has a model. */
+  resolveForSecurity(tier: Tier, nodeModel?: string): ModelChoice | undefined;
   /** Messages for the user, such as that a retired model was replaced. */
   notices: ReadonlySet<string>;
   /** Throws a configuration error if `resolve` has found no model because the only one that is named is retired. */
@@ -107,8 +109,8 @@ export function createModelResolver(models: Configuration['models'], override?: 
     return tier ?? model;
   }
 
-  function modelForTier(wanted: Tier): ModelChoice | undefined {
-    for (const tier of NEAREST_TIERS[wanted]) {
+  function modelForTier(wanted: Tier, order = NEAREST_TIERS[wanted]): ModelChoice | undefined {
+    for (const tier of order) {
       const model = parseChoice(models[tier]);
       if (typeof model === 'object') return { ...model, tier };
     }
@@ -129,6 +131,19 @@ export function createModelResolver(models: Configuration['models'], override?: 
     return model;
   }
 
+  function resolveForSecurity(tier: Tier, nodeModel?: string): ModelChoice | undefined {
+    const model = resolve(tier, nodeModel);
+    if (model?.tier !== 'fast') return model;
+    if (typeof overrideChoice === 'object') return { ...overrideChoice, tier: 'standard' };
+    const stronger = modelForTier('standard', ['standard', 'premium']);
+    if (!stronger) {
+      notices.add('The security scan uses the fast model, because no other is configured. Set `models.standard`.');
+    } else if ([parseChoice(nodeModel), overrideChoice].includes('fast')) {
+      notices.add(`A security scan never uses the fast tier, so it uses ${modelName(stronger)}.`);
+    }
+    return stronger ?? model;
+  }
+
   function assertNotOnlyRetired(): void {
     if (!unreplaced) return;
     throw new SluiceError(
@@ -137,7 +152,7 @@ export function createModelResolver(models: Configuration['models'], override?: 
     );
   }
 
-  return { resolve, notices, assertNotOnlyRetired };
+  return { resolve, resolveForSecurity, notices, assertNotOnlyRetired };
 }
 
 /** Returns the model that each tier resolves to. The list is empty if no model is configured. */

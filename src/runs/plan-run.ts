@@ -87,13 +87,14 @@ async function planPipeline(job: JobContext, start: StartRequest, pipeline: Pipe
   if (job.subject.fork && intent.type === 'start') {
     debug('decision', 'No model is used, because the code is from a fork and no maintainer asked for the run');
     plan = withoutModels(plan);
-  } else if (plan.nodes.some((node) => node.model)) {
+  } else if (changed.length > 0 && plan.nodes.some((node) => node.model)) {
+    // A run without a change, such as a scheduled one, is not rated. Each of its nodes keeps the tier of its type.
     rating = await rateChange({ change, files, previous, ignore: configuration.ignore });
     // If a tier has no model, the cheaper neighbouring tier is used. A risky change must get the stronger one instead.
     const { standard, premium } = configuration.models;
     const tier = rating.risks.length > 0 && !standard && premium ? 'premium' : rating.tier;
     debug('decision', `The change gets the ${tier} tier: ${rating.reason}`);
-    plan = buildPlan({ ...request, tier });
+    plan = { ...buildPlan({ ...request, tier }), ...(rating.risks.length > 0 && { isRisky: true }) };
   }
 
   const size = { files: changed.length, lines: sum(change.files.map((file) => file.additions + file.deletions)) };

@@ -84,12 +84,16 @@ export interface PlanNode extends Pick<NodeDescriptor, 'waitsForApproval' | 'che
   model?: ModelChoice;
   /** The model of the next higher tier, for a type that escalates. */
   escalationModel?: ModelChoice;
+  /** A cheaper model that reviews the change too, so that its findings can be compared with those of `model`. */
+  trialModel?: ModelChoice;
   /** The type can use a model, but none is configured for this run. */
   modelOff?: boolean;
   /** Set with `modelOff` if a model is configured, but the code is untrusted and no maintainer asked for the run. */
   modelWithheld?: boolean;
   retry: RetryPolicy;
   timeoutMs?: number;
+  /** An attempt that takes longer than this is stopped, and started again with only the configured timeouts. */
+  learnedTimeoutMs?: number;
   /** `stop` cancels the other branches, and `continue` lets them run. `skip` also lets this node's dependents run. */
   onFailure: 'stop' | 'continue' | 'skip';
   condition?: NodeCondition;
@@ -142,6 +146,8 @@ export interface Plan {
   failOn: Configuration['fail_on'];
   /** Unset means `error`. */
   onUnchecked?: 'pass';
+  /** The rating found a risk in the change, so Sluice does not choose the fast tier for it. */
+  isRisky?: true;
   /** Messages for the user about how the file was read, such as that a retired model was replaced. */
   notices: string[];
   /** Unset if insights are off for the run, either in the configuration or because the pull request is from a fork. */
@@ -150,7 +156,14 @@ export interface Plan {
   request?: PlanRequest;
 }
 
+const SECURITY_ID = /secur|audit|vuln/i;
+
+/** Whether the node looks for security problems. Any type can be told to do that, so a node's id counts too. */
+export function isSecurityCheck({ id, role, checkKind, traits = [] }: PlanNode): boolean {
+  return role === 'check' && (SECURITY_ID.test(id) || (checkKind === 'review' && traits.includes('safeguard')));
+}
+
 /** Whether a node tests, secures or gates the change. A `Command` can do anything, so a node's id counts too. */
 export function isSafeguard({ id, role, traits = [] }: Pick<PlanNode, 'id' | 'role' | 'traits'>): boolean {
-  return traits.includes('safeguard') || /secur|audit|vuln/i.test(id) || (role === 'check' && /test/i.test(id));
+  return traits.includes('safeguard') || SECURITY_ID.test(id) || (role === 'check' && /test/i.test(id));
 }

@@ -47,7 +47,9 @@ export async function openNodeRuntime(
     journal.append({ type: 'notice_added', message: redactor.redact(message) });
   };
   const sandbox = lazy(async () => {
-    const models = listNodes(run).flatMap(({ model, escalationModel }) => [model ?? [], escalationModel ?? []].flat());
+    const models = listNodes(run).flatMap(({ model, escalationModel, trialModel }) =>
+      [model ?? [], escalationModel ?? [], trialModel ?? []].flat(),
+    );
     const opened = await execution.openSandbox(configuration, run.subject, run.by, models);
     for (const secret of opened.secrets) redactor.add(secret);
     if (opened.notice) addNotice(opened.notice);

@@ -65,8 +65,11 @@ export type RunEventData =
   | Decision
   /** A job starts or resumes the run. Nodes that an earlier job left running start again. */
   | { type: 'job_started'; lostUsd: number }
-  /** An `early` attempt runs before the node's turn. See early-checks.ts. */
-  | { type: 'node_started'; node: string; attempt: number; early?: boolean }
+  /**
+   * An `early` attempt runs before the node's turn (early-checks.ts). `precomputedMs` is the time that the node has
+   * already worked (precompute.ts). It counts towards the node's duration.
+   */
+  | { type: 'node_started'; node: string; attempt: number; early?: boolean; precomputedMs?: number }
   | { type: 'node_progressed'; node: string; progress: NodeProgress }
   /** An early attempt has ended. Its status is `pending` if it could do only a part of the node's work, or none. */
   | { type: 'node_progressed'; node: string; status: 'pending' | NodeResult['status']; result?: NodeResult }

@@ -51,6 +51,7 @@ export function applyEvent(run: Run, event: RunEvent): void {
       for (const node of run.nodes.values()) if (node.status === 'running') requeue(node);
       break;
     case 'node_started': {
+      getNode(run, event.node).durationMs += event.precomputedMs ?? 0;
       const node = getNode(run, event.node);
       node.status = 'running';
       node.attempt = event.attempt;

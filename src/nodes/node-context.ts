@@ -84,6 +84,8 @@ export interface ModelContext<Config = unknown> extends NodeContext<Config> {
   model: ModelAccess | undefined;
   /** The model of the next tier. It is set only if the definition has `model.escalates`. */
   escalationModel: ModelAccess | undefined;
+  /** Returns the plan's `trialModel`. Throws if the operator does not allow that model. */
+  openTrialModel(): ModelAccess | undefined;
   /** Returns the tools that `mcp.allow` gives to this node's model. The first call starts their servers. */
   loadMcpTools(): Promise<ModelTool[]>;
 }

@@ -125,6 +125,7 @@ export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttem
 
     model: toModelAccess(node.model),
     escalationModel: node.model && toModelAccess(node.escalationModel),
+    openTrialModel: () => toModelAccess(node.trialModel),
     loadMcpTools: () => loadMcpTools(runtime.mcp, context, redactor),
 
     async withFolder(work, folderOptions = {}) {

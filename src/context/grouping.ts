@@ -36,7 +36,7 @@ export function packSections(sections: readonly FileSection[], budgetTokens: num
  * Maps each test to the source file that it is named after. A source file in the same folder is preferred, then one in a
  * folder of the same name, then any.
  */
-function matchTestsToSources(paths: readonly string[]): Map<string, string> {
+export function matchTestsToSources(paths: readonly string[]): Map<string, string> {
   const keysOf = (path: string): string[] => {
     const folder = posix.dirname(path);
     return [`${folder}\0`, `${posix.basename(folder)}/`, ''].map((prefix) => prefix + moduleNameOf(path));

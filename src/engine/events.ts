@@ -36,6 +36,8 @@ export interface RunStartedEvent {
   routing?: { depth: 'shallow' | 'standard' | 'deep'; reason: string };
   /** The findings that were already reported on the pull request when the run started. */
   earlier?: PreviousFinding[];
+  /** A fix has the number of its finding. If this is unset, fixes are numbered in order, as this run's report showed them. */
+  numbersFindings?: boolean;
 }
 
 /** Why a run was stopped before it finished. */

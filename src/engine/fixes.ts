@@ -1,19 +1,10 @@
 import type { Fix, TreeTestResult } from './result.ts';
-import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run, type WaitingGate } from './run.ts';
+import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run } from './run.ts';
 
 /** Returns the fixes that these nodes made, except those that one of the nodes dropped. */
 export function keptFixes(nodes: readonly NodeState[]): Fix[] {
   const dropped = new Set(nodes.flatMap((node) => node.result?.dropped ?? []).map((fix) => fix.id));
   return nodes.flatMap((node) => node.result?.fixes ?? []).filter((fix) => !dropped.has(fix.id));
-}
-
-/**
- * Returns the fixes among which `approve --only` can choose at this gate. The first has the number 1. The list is empty if the
- * patch is not for a branch that Sluice pushes to.
- */
-export function listNumberedFixes(run: Run, { id, gate }: WaitingGate): Fix[] {
-  const isPushed = !run.subject.onDefaultBranch && listNodes(run).some(({ role }) => role === 'publish');
-  return gate.patch && isPushed ? keptFixes(ancestorsOf(run, id)) : [];
 }
 
 /** The fingerprints of the findings that a fix was made for, whether or not it is confirmed to fix them. */

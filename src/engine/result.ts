@@ -4,6 +4,7 @@ import type { Assessment } from './assessment.ts';
 import type { BudgetLimit } from './budget-limit.ts';
 import type { Finding, RawFinding, Splice, Suggestion } from './findings/finding.ts';
 import type { Gate } from './gate.ts';
+import type { ChangeOverview } from './overview.ts';
 import type { Patch } from './patch.ts';
 
 /** How an attempt at a node ends: with a result, by waiting, or by making earlier nodes run again. */
@@ -79,6 +80,7 @@ interface PublishFields {
 /** What reports show for a node. */
 interface DisplayFields {
   attachment?: Attachment;
+  overview?: ChangeOverview;
   /** In a requested run: the node's part of the reply to the maintainer. */
   reply?: ReplyPart[];
   /** The end of a command's output, or a model's text. */

@@ -91,9 +91,10 @@ export function createGitHubPlatform(
     return withdrawals.reduce<PostedFinding[]>(withWithdrawal, posted);
   }
 
-  function createReporter({ plan }: Run, { inline_from: inlineFrom }: Configuration): Reporter {
+  function createReporter({ plan }: Run, { inline_from: inlineFrom, report: settings }: Configuration): Reporter {
     if (plan.request) return createRequestReporter(client, inlineFrom);
-    if (target.pull) return createPullRequestReporter(client, { inlineFrom, statusUrl: context.statusUrl, signal });
+    if (target.pull)
+      return createPullRequestReporter(client, { inlineFrom, settings, statusUrl: context.statusUrl, signal });
     return isDefaultBranch ? createDefaultBranchReporter(connection) : createIssueReporter(client);
   }
 

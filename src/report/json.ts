@@ -4,9 +4,12 @@
 import { budgetRequest } from '../engine/budget-request.ts';
 import type { Finding, RawFinding } from '../engine/findings/finding.ts';
 import { wasReportedBefore } from '../engine/findings/tracking.ts';
-import { listNumberedFixes, testResultForTree } from '../engine/fixes.ts';
+import { testResultForTree } from '../engine/fixes.ts';
+import { listNumberedFixes } from '../engine/numbering.ts';
+import { findOverview } from '../engine/overview.ts';
 import type { DiscardedFinding } from '../engine/result.ts';
 import { listNodes, type Run, reachedLimits, waitingGates } from '../engine/run.ts';
+import { listPatches, type RunPatch } from '../engine/run-patches.ts';
 import {
   collectFindings,
   finalVerdict,
@@ -23,9 +26,9 @@ import { dryRunRequiredText, nodeEstimate, type PlannedRun, totalEstimate } from
 import {
   isFixed,
   leftOutItems,
-  reportedPatch,
   runNotes,
   runWarnings,
+  suppressedFindings,
   unconfirmedFindings,
   whyFixIsUnconfirmed,
 } from './run-details.ts';
@@ -37,6 +40,7 @@ export function runJson(view: RunView): object {
   const { run } = view;
   const nodes = listNodes(run);
   const { passed, assessments } = finalVerdict(run);
+  const patches = listPatches(run).map((each) => patchJson(run, each));
   const verdict = passed ? 'success' : 'failure';
   return {
     id: run.id,
@@ -50,6 +54,7 @@ export function runJson(view: RunView): object {
       output: excerpt ?? null,
     })),
     head: run.subject.head,
+    change_summary: findOverview(nodes).summary,
     cost_usd: run.costUsd,
     duration_ms: run.durationMs,
     nodes: nodes.map((node) => ({
@@ -69,14 +74,23 @@ export function runJson(view: RunView): object {
     findings: collectFindings(nodes).map((finding) => findingJson(run, finding)),
     uncertain: unconfirmedFindings(nodes, 'uncertain').map(unconfirmedFindingJson),
     discarded: unconfirmedFindings(nodes, 'discarded').map(unconfirmedFindingJson),
-    patch: patchJson(run),
+    suppressed: suppressedFindings(nodes).map((finding) => ({
+      ...rawFindingJson(finding),
+      suppressed_by: finding.suppressedBy,
+    })),
+    patch: patches.find(({ state }) => state !== 'protected') ?? null,
+    patches,
     waiting: [
       ...waitingGates(run).map((node) => ({
         node: node.id,
         for: 'approval',
         digest: node.gate.digest,
         reasons: node.gate.reasons,
-        fixes: listNumberedFixes(run, node).map(({ title, paths }, index) => ({ number: index + 1, title, paths })),
+        fixes: listNumberedFixes(run, node).map(({ fix, numbers }) => ({
+          number: numbers[0],
+          title: fix.title,
+          paths: fix.paths,
+        })),
       })),
       ...reachedLimits(run).map(({ budgetLimit, node }) => ({
         node,
@@ -120,11 +134,9 @@ function unconfirmedFindingJson(finding: DiscardedFinding): object {
   return { ...rawFindingJson(finding), reason: finding.reason };
 }
 
-function patchJson(run: Run): object | null {
-  const patch = reportedPatch(run);
-  if (!patch) return null;
+function patchJson(run: Run, { patch, state, reason, saved }: RunPatch): Record<string, unknown> {
   const { outcome, detail } = testResultForTree(listNodes(run), patch.tree);
-  const published = findPushedCommit(run) ?? findProposedPullRequest(run);
+  const published = [findPushedCommit(run), findProposedPullRequest(run)].find((each) => each?.patch === patch);
   return {
     digest: patch.digest,
     files: patch.files,
@@ -132,6 +144,13 @@ function patchJson(run: Run): object | null {
     tests_detail: detail,
     commit: published?.commit ?? null,
     branch: published?.branch ?? null,
+    state,
+    reason,
+    diff: patch.preview,
+    diff_truncated: patch.cut,
+    file: saved?.file,
+    url: saved?.url,
+    apply_command: saved?.command,
   };
 }
 

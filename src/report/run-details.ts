@@ -4,29 +4,21 @@ import { sum, unique } from '../collections.ts';
 import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
 import { findKeptFix, testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
-import { listRequestedFixes, listWorkNodes } from '../engine/requests.ts';
-import type { DiscardedFinding, Omission, ReplyPart } from '../engine/result.ts';
+import { listWorkNodes } from '../engine/requests.ts';
+import type { DiscardedFinding, Omission, ReplyPart, SuppressedFinding } from '../engine/result.ts';
 import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
+import { listPatches } from '../engine/run-patches.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { abbreviateList, formatUsd, pluralize } from '../text/format.ts';
+import { abbreviateList, formatDuration, formatUsd, formatUsdLimit, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
 import { describeLimitRaises } from './budget-text.ts';
 import { failsWithoutFix, finalCheckSummary } from './check-summary.ts';
 import { describeRequestPatch } from './request-text.ts';
 import type { RunView } from './view.ts';
 
-/** The patch that the report shows. It is waiting for approval, was pushed, or was made but could not be pushed. */
+/** The main patch of a run. `listPatches` has all of them. */
 export function reportedPatch(run: Run): Patch | undefined {
-  // A request that has changed nothing must not show the patch that it would have built on.
-  if (run.plan.request && listRequestedFixes(run).length === 0) return undefined;
-  const nodes = listNodes(run);
-  const patch =
-    waitingGates(run)[0]?.gate.patch ??
-    findPushedCommit(run)?.patch ??
-    nodes.find((node) => node.role === 'publish')?.result?.offer?.patch ??
-    nodes.findLast((node) => node.result?.patch)?.result?.patch ??
-    nodes.findLast((node) => node.gate?.patch)?.gate?.patch;
-  return patch?.files.length ? patch : undefined;
+  return listPatches(run).find(({ state }) => state !== 'protected')?.patch;
 }
 
 /** What a requested run's own nodes have to say, without a summary that is already in the headline. */
@@ -109,6 +101,23 @@ export function leftOutItems(run: Run): Omission[] {
   return unique(items, ({ what, reason }) => `${what}\n${reason}`);
 }
 
+/** Names what was left out if that takes only a few words, as in "Not checked or left out: Model review". */
+export function leftOutTitle(omissions: Omission[]): string {
+  const names = unique(omissions.map(({ what }) => what)).join(', ');
+  return `Not checked or left out: ${names.length <= 60 ? names : pluralize(omissions.length, 'item')}`;
+}
+
+/** For example "5 steps · 10 s · $0.42". */
+export function stepsTitle(run: Run): string {
+  return [pluralize(run.nodes.size, 'step'), formatDuration(run.durationMs), formatUsd(run.costUsd)].join(' · ');
+}
+
+/** The findings that learned rules removed. */
+export function suppressedFindings(nodes: readonly NodeState[]): SuppressedFinding[] {
+  const findings = nodes.flatMap((node) => node.result?.suppressed ?? []);
+  return unique(findings, ({ path, line, message }) => `${path}\n${line}\n${message}`);
+}
+
 /** Things that a maintainer should notice, although they do not affect the verdict. */
 export function runWarnings(view: RunView): string[] {
   const { run, limitUsd, warnFromPercent = Number.POSITIVE_INFINITY, warnings } = view;
@@ -118,7 +127,7 @@ export function runWarnings(view: RunView): string[] {
     costOverrunWarning(run),
     run.costUsd > 0 &&
       percent >= warnFromPercent &&
-      `This run has used ${Math.floor(percent)}% of its ${formatUsd(limitUsd)} budget limit.`,
+      `This run has used ${Math.floor(percent)}% of its ${formatUsdLimit(limitUsd)} budget limit.`,
     run.lostUsd > 0 &&
       `A job crashed with ${formatUsd(run.lostUsd)} reserved. That counts against the budget limits, although it may not have been billed.`,
     ...listNodes(run).map(
@@ -129,7 +138,7 @@ export function runWarnings(view: RunView): string[] {
 }
 
 /** A run that costs less than this gets no warning for exceeding its estimate. */
-const NEGLIGIBLE_USD = 0.001;
+const NEGLIGIBLE_USD = 0.01;
 
 function costOverrunWarning(run: Run): string | undefined {
   const estimate = sum(Object.values(run.estimate));

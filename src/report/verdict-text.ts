@@ -3,7 +3,7 @@
 import { unique } from '../collections.ts';
 import { type Assessment, blocksVerdict, type FailureCause } from '../engine/assessment.ts';
 import type { Verdict } from '../engine/verdict.ts';
-import { abbreviateList, pluralize } from '../text/format.ts';
+import { abbreviateList, joinWithAnd, pluralize } from '../text/format.ts';
 import { capitalize, sanitizeText } from '../text/plain.ts';
 
 const MAX_EXPLAINED_PROBLEMS = 8;
@@ -23,12 +23,13 @@ export function verdictTitle({ outcome, assessments, findings }: Verdict, openFi
   if (outcome === 'failed') {
     const causes = summaries('failed');
     const severities = unique(findings.map(({ severity }) => severity)).join(' or ');
-    if (findings.length > 0) causes.push(pluralize(findings.length, `${severities} finding`));
+    if (findings.length > 0) causes.push(pluralize(findings.length, `${severities} problem`));
     return `Failed: ${abbreviateList(causes)}`;
   }
-  const withFindings = openFindings > 0 ? ` with ${pluralize(openFindings, 'finding')}` : '';
+  const problems = openFindings > 0 ? `, with ${pluralize(openFindings, 'problem')} to look at` : '';
   const caveats = summaries('preexisting', 'flaky');
-  return `${describePass(assessments)}${withFindings}${caveats.length > 0 ? `: ${abbreviateList(caveats, 2)}` : ''}`;
+  const separator = openFindings > 0 ? '; ' : ': ';
+  return `${describePass(assessments)}${problems}${caveats.length > 0 ? separator + abbreviateList(caveats, 2) : ''}`;
 }
 
 /** If a TestRunner found nothing to run and no other node ran tests, returns that TestRunner's assessment. */
@@ -40,10 +41,14 @@ function findMissingTests(assessments: Assessment[]): Assessment | undefined {
 /** "Passed" alone would suggest that tests ran. If none did, this names the checks that ran instead. */
 function describePass(assessments: Assessment[]): string {
   if (!findMissingTests(assessments)) return 'Passed';
-  const names = unique(assessments.filter(({ outcome }) => outcome !== 'absent').map(({ name }) => name));
-  if (names.length === 0) return 'Nothing to check';
-  const shown = names.length > 5 ? [...names.slice(0, 4), `${names.length - 4} more`] : names;
-  return `${capitalize(new Intl.ListFormat('en-GB').format(shown))} passed`;
+  const names = namesOfChecks(assessments);
+  return names.length === 0 ? 'Nothing to check' : `${capitalize(joinWithAnd(names))} passed`;
+}
+
+/** What ran, with the tests first. For example: "41 tests", "eslint" and "secret scan". */
+export function namesOfChecks(assessments: Assessment[]): string[] {
+  const ran = assessments.filter(({ outcome }) => outcome !== 'absent');
+  return unique([...ran.filter(({ kind }) => kind === 'tests'), ...ran].map(({ name }) => name));
 }
 
 /** The sentences that follow a passing verdict's title when no test ran. */

@@ -74,6 +74,7 @@ export function addRun(
   const start: RunEvent = {
     ...details,
     type: 'run_started',
+    numbersFindings: true,
     at: Date.now(),
     id: randomBytes(6).toString('hex'),
     subject: { ...storedSubject, title: platform.redactor.redact(subject.title) },

@@ -1,8 +1,12 @@
 // Formats numbers, times and lists for reports and messages.
 
-/** Shows cents, or four decimals below a dollar. A cost above zero is never rounded down to zero. */
+/** Rounds a cost to cents. A cost above zero is never shown as zero. */
 export function formatUsd(usd: number): string {
-  if (usd > 0 && usd < 0.0001) return '<$0.0001';
+  return usd > 0 && usd < 0.005 ? '<$0.01' : `$${usd.toFixed(2)}`;
+}
+
+/** Shows a limit or an approved amount as it was set, which can be a fraction of a cent. */
+export function formatUsdLimit(usd: number): string {
   return `$${usd.toFixed(usd >= 1 ? 2 : 4).replace(/(\.\d\d\d*?)0+$/, '$1')}`;
 }
 
@@ -29,4 +33,11 @@ export function abbreviateList(items: readonly string[], maxItems = 3): string {
 
 export function shortCommit(id: string): string {
   return id.slice(0, 7);
+}
+
+/** Joins items as in "a, b and c". After `maxItems`, the rest are counted. */
+export function joinWithAnd(items: readonly string[], maxItems = 5): string {
+  const shown =
+    items.length > maxItems ? [...items.slice(0, maxItems - 1), `${items.length - maxItems + 1} more`] : items;
+  return new Intl.ListFormat('en-GB').format(shown);
 }

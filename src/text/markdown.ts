@@ -91,7 +91,7 @@ function escapeBarsInCode(cell: string): string {
  * `<details>` is left open. A notice at the end then says that the text was truncated.
  */
 export function joinMarkdownBlocks(blocks: readonly (string | false | undefined)[], bytes = MAX_BODY_BYTES): string {
-  const notice = '_Truncated to fit GitHub’s size limit. Each node’s check has its own details._';
+  const notice = '_Truncated to fit GitHub’s size limit. Each step’s check has its own details._';
   let bytesLeft = bytes - Buffer.byteLength(notice) - 2;
   const present = blocks.filter((block): block is string => Boolean(block));
   const kept = present.filter((block) => {

@@ -1,10 +1,10 @@
 // Reads and writes the check runs on a commit, which have the details of each run and node.
 
 import type { RestEndpointMethodTypes } from '@octokit/rest';
+import { checkRunName } from '../../report/check-name.ts';
 import {
   type CheckRunButton,
   type CheckRunReport,
-  checkRunName,
   findingAnnotation,
   isInFile,
 } from '../../report/markdown/check-runs.ts';
@@ -22,7 +22,7 @@ const MAX_ANNOTATIONS = 500;
 const BUTTONS: Record<CheckRunButton, { label: string; description: string }> = {
   approve: { label: 'Approve', description: 'Approve this patch on this commit' },
   reject: { label: 'Reject', description: 'Decline it; nothing is pushed' },
-  retry: { label: 'Retry', description: 'Run this node again' },
+  retry: { label: 'Retry', description: 'Run the failed step again' },
   raise: { label: 'Raise budget', description: 'Approve the amount shown and continue' },
 };
 

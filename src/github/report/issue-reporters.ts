@@ -1,8 +1,7 @@
 // A run without a pull request is reported on an issue. It gets no check runs, because its commit is already merged.
 
 import pLimit from 'p-limit';
-import { listNodes } from '../../engine/run.ts';
-import { collectFindings } from '../../engine/verdict.ts';
+import { needsAttention } from '../../report/attention.ts';
 import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
 import type { RunView } from '../../report/view.ts';
 import { type Reporter, SILENT_REPORTER } from '../../runs/ports.ts';
@@ -64,7 +63,7 @@ export function isReportIssue(body: string): boolean {
 
 /**
  * Reports a run on the default branch. Each pipeline has one issue, which is open only while the latest run has
- * findings, has a failed node or waits for a decision.
+ * findings, a failed node, a document or a patch to apply, or waits for a decision.
  */
 export function createDefaultBranchReporter(client: RepositoryClient): Reporter {
   const { octokit, repo, login } = client;
@@ -72,11 +71,7 @@ export function createDefaultBranchReporter(client: RepositoryClient): Reporter 
   async function upsertIssue(view: RunView): Promise<void> {
     const { run } = view;
     const marker = `<!-- sluice-report:${run.plan.pipeline} -->`;
-    const nodes = listNodes(run);
-    const needsAttention =
-      run.status === 'waiting' ||
-      collectFindings(nodes).length > 0 ||
-      nodes.some((node) => node.status === 'failed' && !node.gate);
+    const isOpen = needsAttention(run);
     const query = { ...repo, creator: login, state: 'all' as const, per_page: 100 };
     const issues = await octokit.paginate(octokit.rest.issues.listForRepo, query);
     const issue = issues.find(
@@ -84,9 +79,9 @@ export function createDefaultBranchReporter(client: RepositoryClient): Reporter 
     );
     const body = `${renderReport(view, gitHubReportOptions(client, view))}\n\n${marker}`;
     if (issue) {
-      const state = needsAttention ? 'open' : 'closed';
+      const state = isOpen ? 'open' : 'closed';
       await octokit.rest.issues.update({ ...repo, issue_number: issue.number, body, state });
-    } else if (needsAttention) {
+    } else if (isOpen) {
       const title = `Sluice: ${run.plan.pipeline} on ${run.subject.branch}`;
       await octokit.rest.issues.create({ ...repo, title, body });
     }

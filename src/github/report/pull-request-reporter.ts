@@ -4,10 +4,12 @@ import { groupBy } from '../../collections.ts';
 import { listNodes } from '../../engine/run.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { debugError } from '../../log.ts';
-import type { Severity } from '../../pipeline/config/configuration.ts';
+import type { ReportSettings, Severity } from '../../pipeline/config/configuration.ts';
+import { needsAttention } from '../../report/attention.ts';
 import type { RunCheckSummary } from '../../report/check-summary.ts';
 import { buildCheckRuns, type CheckRunReport } from '../../report/markdown/check-runs.ts';
-import { commentMarker, type ReportOptions, renderReport } from '../../report/markdown/comment.ts';
+import { commentMarker, renderReport } from '../../report/markdown/comment.ts';
+import type { ReportOptions } from '../../report/markdown/options.ts';
 import type { RunView } from '../../report/view.ts';
 import { LEAVE_FOR_NEXT_JOB, type Reporter } from '../../runs/ports.ts';
 import { publishAll } from '../client.ts';
@@ -16,6 +18,7 @@ import { fetchCheckRuns } from './checks.ts';
 import { upsertComment } from './comments.ts';
 import { createFileUrl } from './file-url.ts';
 import { setAwaitingLabel } from './labels.ts';
+import { hasSlowNode, listNodesToShow } from './progress.ts';
 import { publishReview } from './review.ts';
 import { publishStatus, type StatusTarget, statusFor, writeStatus } from './statuses.ts';
 
@@ -26,14 +29,30 @@ const COMMENT_INTERVAL_MS = 10_000;
 const ACTIONS_TOKEN_NOTE =
   'It was pushed with the Actions token, so other workflows need a person’s go-ahead to run on it, or an App token.';
 
-export function gitHubReportOptions({ webUrl, login }: RepositoryClient, { run }: RunView): ReportOptions {
+export function gitHubReportOptions(
+  { webUrl, login, isApp }: RepositoryClient,
+  { run }: RunView,
+  { nodeChecks = true } = {},
+): ReportOptions {
   const link = createFileUrl({ webUrl }, run.subject.head);
-  return { link, afterPush: login === ACTIONS_BOT ? ACTIONS_TOKEN_NOTE : undefined };
+  const hasButtons = isApp && run.subject.pull !== undefined;
+  return {
+    link,
+    afterPush: login === ACTIONS_BOT ? ACTIONS_TOKEN_NOTE : undefined,
+    buttonsOn: hasButtons ? (nodeChecks ? 'nodes' : 'run') : undefined,
+  };
+}
+
+interface ReporterOptions {
+  inlineFrom: Severity;
+  settings: ReportSettings;
+  statusUrl?: string;
+  signal: AbortSignal;
 }
 
 export function createPullRequestReporter(
   client: PullRequestClient,
-  { inlineFrom, statusUrl, signal }: { inlineFrom: Severity; statusUrl?: string; signal: AbortSignal },
+  { inlineFrom, settings, statusUrl, signal }: ReporterOptions,
 ): Reporter {
   /** Undefined while the reporter is paused or closed. */
   let currentView: RunView | undefined;
@@ -41,7 +60,10 @@ export function createPullRequestReporter(
   let lastView: RunView | undefined;
   /** Set once the job has been cancelled. */
   let earlyStatus: Promise<void> | undefined;
+  /** Set until the run's own check run and the commit status say that it is running. */
   let checksOutdated = false;
+  /** The nodes whose check runs the last progress update had. */
+  let shownNodes = '';
   let commentOutdated = false;
   let commentPublishedAt = 0;
   let progressInFlight: Promise<void> | undefined;
@@ -64,15 +86,23 @@ export function createPullRequestReporter(
   /** Renders the comment and the checks before the first request, because the run keeps changing while requests are sent. */
   function planSteps(view: RunView, { final, comment }: { final: boolean; comment: boolean }): (() => Promise<void>)[] {
     const { run, latest } = view;
-    const options = gitHubReportOptions(client, view);
-    const checks = buildCheckRuns(view, options);
+    const nodeChecks = settings.node_checks;
+    const options = gitHubReportOptions(client, view, { nodeChecks });
+    const shown = new Set(listNodesToShow(run, Date.now()));
+    const checks = buildCheckRuns(view, options, { nodeChecks }).filter(
+      ({ node }) => final || !node || shown.has(node),
+    );
     // If another run has replaced this one, the comment and the commit status belong to that run.
     const isReplaced = run.stop?.replaced;
     const report = comment && latest && !isReplaced && renderReport(view, options);
 
+    // A comment that exists is always updated, because it would otherwise show the result of an earlier commit.
+    const create =
+      settings.comment === 'always' || (settings.comment === 'on_findings' && final && needsAttention(run));
+
     const steps = [];
     if (final && run.stop?.status !== 'superseded') steps.push(() => publishReview(client, run, inlineFrom));
-    if (report) steps.push(() => upsertComment(client, commentMarker(run.plan.pipeline), report));
+    if (report) steps.push(() => upsertComment(client, commentMarker(run.plan.pipeline), report, { create }));
     steps.push(() => publishCheckRuns(checks, view, final));
     if (final && latest) steps.push(() => setAwaitingLabel(client, run.status === 'waiting' || view.othersWait));
     // The commit status comes last, so that everything else is published when someone sees the status change.
@@ -83,8 +113,14 @@ export function createPullRequestReporter(
   }
 
   function publishProgressIfDue(): void {
-    const comment = commentOutdated && Date.now() - commentPublishedAt >= COMMENT_INTERVAL_MS;
-    if (progressInFlight || currentView?.run.status !== 'running' || !(checksOutdated || comment)) return;
+    if (progressInFlight || currentView?.run.status !== 'running') return;
+    const now = Date.now();
+    const isCommentDue =
+      commentPublishedAt > 0 ? now - commentPublishedAt >= COMMENT_INTERVAL_MS : hasSlowNode(currentView.run, now);
+    const comment = commentOutdated && isCommentDue;
+    const nodesToShow = settings.node_checks ? listNodesToShow(currentView.run, now).join() : '';
+    if (!checksOutdated && !comment && nodesToShow === shownNodes) return;
+    shownNodes = nodesToShow;
     checksOutdated = false;
     if (comment) {
       commentOutdated = false;
@@ -151,9 +187,9 @@ export function createPullRequestReporter(
       if (signal.aborted) onCancel();
       if (earlyStatus) return;
       currentView = view;
-      checksOutdated = true;
       commentOutdated = true;
       if (timer) return;
+      checksOutdated = true;
       timer = setInterval(publishProgressIfDue, CHECKS_INTERVAL_MS);
       // Only a new run is shown at once. A job that stops a run or applies a decision often ends within one interval.
       if (listNodes(view.run).every((node) => node.attempt === 0)) setImmediate(publishProgressIfDue);

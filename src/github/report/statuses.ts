@@ -2,8 +2,8 @@
 // same head commit. The status then shows the worst of their results.
 
 import { groupBy } from '../../collections.ts';
+import { checkRunName } from '../../report/check-name.ts';
 import { type CheckConclusion, RUNNING_TITLE, type RunCheckSummary } from '../../report/check-summary.ts';
-import { checkRunName } from '../../report/markdown/check-runs.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { ignoreHttpStatus } from '../client.ts';
 import type { RepositoryClient } from '../repository-client.ts';

@@ -54,7 +54,7 @@ export function suiteRerunRequests(checks: CheckRunRef[], { press }: SuiteRerun,
 
 function commandOfButton(button: string | undefined, { pipeline, node, digest }: CheckId): UserCommand | undefined {
   if (button === 'raise') return { type: 'approve_budget', pipeline };
-  if (button === 'retry' && node) return { type: 'retry', pipeline, node };
+  if (button === 'retry') return { type: 'retry', pipeline, node };
   if (button === 'approve' && digest) return { type: 'approve', pipeline, node, digest };
   if (button === 'reject' && digest) return { type: 'reject', pipeline, node, kind: 'unwanted', reason: '' };
   return undefined;

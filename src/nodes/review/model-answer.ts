@@ -35,10 +35,12 @@ const JUDGEMENT_SCHEMA = Type.Object({
 export const ANSWER_SCHEMA = Type.Object({
   findings: Type.Array(FINDING_SCHEMA),
   judgements: Type.Array(JUDGEMENT_SCHEMA),
+  summary: Type.Optional(Type.String()),
 });
 
 export type ModelFinding = Static<typeof FINDING_SCHEMA>;
-export type Judgement = Static<typeof JUDGEMENT_SCHEMA>;
+/** `coveredByRule` is set by Sluice, and never read from the model's answer. */
+export type Judgement = Static<typeof JUDGEMENT_SCHEMA> & { coveredByRule?: string };
 type Answer = Static<typeof ANSWER_SCHEMA>;
 
 /** A model's finding, the place that Sluice found for it, and what the verifier said of it. */
@@ -65,6 +67,7 @@ const MESSAGE_KEYS = [
   'body',
   'text',
 ];
+const SUMMARY_KEYS = ['summary', 'changesummary', 'overview'];
 const HOLDS_KEYS = ['holds', 'verdict', 'valid', 'confirmed', 'status'];
 
 const SEVERITY_WORDS: [Severity, RegExp][] = [
@@ -86,7 +89,14 @@ export function normalizeFindingsAnswer(value: unknown): Answer | undefined {
   const others = findingsInOtherLists(value).filter((item) => !listed?.includes(item));
   if (!listed && others.length === 0) return undefined;
   const items = [...(listed ?? []), ...others].flatMap(ungroup);
-  return { findings: items.flatMap((item) => toFinding(item) ?? []), judgements: [] };
+  const summary = firstText(fieldsOf(value), SUMMARY_KEYS);
+  // In an answer that is one bare finding, `summary` is that finding's title.
+  const isOneFinding = items[0] === value;
+  return {
+    findings: items.flatMap((item) => toFinding(item) ?? []),
+    judgements: [],
+    summary: isOneFinding ? undefined : summary,
+  };
 }
 
 /** Reads lists such as `security_findings`. An item there counts only if it has a path and a severity. */

@@ -7,7 +7,9 @@ import { unique } from '../../collections.ts';
 import { groupSections } from '../../context/build.ts';
 import { BudgetLimitError } from '../../engine/budget-limit-error.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
+import type { ChangeOverview } from '../../engine/overview.ts';
 import { SluiceError } from '../../errors.ts';
+import { isGuarded } from '../../insights/guards.ts';
 import { pluralize } from '../../text/format.ts';
 import type { ModelContext } from '../node-context.ts';
 import { describeBackground } from '../shared/background.ts';
@@ -16,6 +18,7 @@ import { requireModel } from '../shared/model.ts';
 import { describeEarlierResults, describeGuidelines, paragraphs } from '../shared/prompt-parts.ts';
 import { reportSkippedItems } from '../shared/skipped.ts';
 import { addMemoryCitation, formatMemoryPrompt, readOftenRequestedFiles } from './apply-insights.ts';
+import { buildGuide, requestSummary } from './describe-change.ts';
 import type { ReviewedFinding } from './model-answer.ts';
 import { type PromptLimits, promptLimits, smallerContextTokens } from './prompt-size.ts';
 import { firstPassTask, SYSTEM_PROMPT, WHOLE_FILES_PROMPT } from './prompts.ts';
@@ -33,7 +36,7 @@ export interface ReviewTask extends ReviewScope {
   verify: boolean;
 }
 
-type ScopeReview = SectionsReview & { paths: string[] };
+type ScopeReview = SectionsReview & { paths: string[]; overview?: ChangeOverview };
 
 const reviewsChange = ({ scope = 'changed_files' }: ReviewTask): boolean => scope === 'changed_files';
 const pathsOf = (groups: UnfinishedGroup[]): string[] =>
@@ -66,6 +69,7 @@ export async function reviewWithModel(context: ModelContext, task: ReviewTask): 
       files_reused: reusedFiles,
       files_requested: unique(review.requestedFiles).sort(),
     },
+    overview: review.overview,
     unfinished: error ? { error, summary } : undefined,
     // A finding in an unchanged file came from reviewing the change, so a review of the whole change covers that file too.
     covers: (path) => reviewed.has(path) || (coversWholeChange && !changed.has(path)),
@@ -121,6 +125,7 @@ async function reviewScope(context: ModelContext, task: ReviewTask, limits: Prom
   const paths = unique(sections.map(({ path }) => path));
   const guidelines = await describeGuidelines(context, paths, limits.guidelines);
   const oftenRequested = await readOftenRequestedFiles(context, new Set(paths));
+  const summary = describesChange(context, task) ? requestSummary(context, sections) : undefined;
   const reviewer = {
     context,
     model: requireModel(context),
@@ -136,9 +141,16 @@ async function reviewScope(context: ModelContext, task: ReviewTask, limits: Prom
     memories: formatMemoryPrompt(context),
     verify: task.verify,
     reviewsChange: reviewsChange(task),
+    summary,
   };
   const review = await reviewSections(reviewer, sections, (toSend) => groupSections(sources, toSend, options));
-  return { ...review, paths };
+  const overview = summary && { summary: summary.read(), guide: await buildGuide(context, sections) };
+  return { ...review, paths, overview };
+}
+
+/** Only a review of the whole change can say what it does. A security scan is asked for nothing but its findings. */
+function describesChange({ configuration, node }: ModelContext, task: ReviewTask): boolean {
+  return configuration.report.summary && reviewsChange(task) && !task.target && !task.only && !isGuarded(node);
 }
 
 function sortByJudgement(
@@ -153,6 +165,7 @@ function sortByJudgement(
     title: reported.title,
     message: addMemoryCitation(context, reported),
     remedy: reported.remedy,
+    coveredByRule: judgement?.coveredByRule,
     source: requireModel(context).model.id,
   });
   const withReason = (findings: ReviewedFinding[], fallback: string) =>

@@ -10,6 +10,7 @@ import {
   fingerprintsOf,
   type RawFinding,
 } from '../../engine/findings/finding.ts';
+import type { ChangeOverview } from '../../engine/overview.ts';
 import type { DiscardedFinding } from '../../engine/result.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import { CommandRefusedError } from '../../policy/commands.ts';
@@ -25,6 +26,7 @@ export interface EngineReport {
   uncertain?: DiscardedFinding[];
   /** Set if the engine did only part of its work. `summary` follows the engine's title, as in "could not read 2 files". */
   unfinished?: { error: unknown; summary: string };
+  overview?: ChangeOverview;
   /** Added to the node's `result` data. */
   data?: Record<string, unknown>;
   /** By default the engine gets one assessment, which says that it ran. */

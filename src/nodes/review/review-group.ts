@@ -8,6 +8,7 @@ import type { ModelContext } from '../node-context.ts';
 import { withNodeSettings } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { createNodeReadTools } from '../shared/read-tools.ts';
+import type { SummaryRequest } from './describe-change.ts';
 import { moveToCause } from './find-cause.ts';
 import { locateFinding } from './locate-finding.ts';
 import {
@@ -35,6 +36,8 @@ export interface ModelReviewer {
   verify: boolean;
   /** False if the files are reviewed whole. */
   reviewsChange: boolean;
+  /** Set if this review also says what the change does. */
+  summary?: SummaryRequest;
 }
 
 export interface GroupReview {
@@ -47,9 +50,11 @@ const ANSWER_TOKENS = 8192;
 
 export async function runFirstPass(reviewer: ModelReviewer, group: SectionGroup): Promise<GroupReview> {
   const requested = new Set<string>();
-  const prompt = paragraphs(reviewer.evidence, reviewer.task, reviewer.memories);
+  const summaryTask = reviewer.summary?.takeTask();
+  const prompt = paragraphs(reviewer.evidence, reviewer.task, summaryTask, reviewer.memories);
   const question = await buildQuestion(reviewer, group, { prompt }, requested);
   const answer = await askForData(reviewer.model, question, ANSWER_SCHEMA, normalizeFindingsAnswer);
+  if (summaryTask) reviewer.summary?.save(answer.summary);
   const shownPaths = unique(group.sections.map(({ path }) => path));
   const findings: ReviewedFinding[] = [];
   for (const reported of answer.findings) findings.push(await placeFinding(reviewer, reported, shownPaths));

@@ -50,7 +50,8 @@ export async function runReview(
 
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
-  const fields = { findings, uncertain, discarded, dismissed, cleared, data, assessments };
+  const overview = reports.find((report) => report.overview)?.overview;
+  const fields = { findings, uncertain, discarded, dismissed, cleared, data, assessments, overview };
   if (results.budgetError) {
     results.budgetError.partial = { status: 'success', summary: `${formatFindingCounts(findings)} so far`, ...fields };
     throw results.budgetError;

@@ -1,9 +1,10 @@
 // Describes the GitHub check runs for a run: one for each node, and one for the whole run. src/github publishes them.
 
+import { unique } from '../../collections.ts';
 import { applicableAssessments } from '../../engine/assessment.ts';
-import type { Finding } from '../../engine/findings/finding.ts';
+import { type Finding, fingerprintsOf } from '../../engine/findings/finding.ts';
 import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
-import { findPushedCommit } from '../../engine/verdict.ts';
+import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
 import { formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../../text/markdown.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
@@ -16,11 +17,21 @@ import {
   type RunCheckSummary,
 } from '../check-summary.ts';
 import { deletedLineNote, findingBodyText, findingTitleText } from '../finding-text.ts';
+import { listProblems } from '../problems.ts';
+import { describePatchSize } from '../run-details.ts';
 import type { RunView } from '../view.ts';
-import { type ReportOptions, renderReport } from './comment.ts';
-import type { FileUrl } from './finding-parts.ts';
-import { causeSections, discardedFindingsSection, findingSections, uncertainFindingsSection } from './findings.ts';
-import { droppedFixesSection, gateSection, leftOutSection, outputSection, patchSection } from './sections.ts';
+import { renderReport } from './comment.ts';
+import {
+  causeSections,
+  discardedFindingsSection,
+  fixedFindingsSection,
+  suppressedFindingsSection,
+  uncertainFindingsSection,
+} from './findings.ts';
+import { droppedFixesSection, gateSections, patchSection } from './fixes.ts';
+import type { ReportOptions } from './options.ts';
+import { problemDetails, problemTable } from './problems.ts';
+import { leftOutSection, outputSection } from './sections.ts';
 
 export type CheckRunButton = 'approve' | 'reject' | 'retry' | 'raise';
 
@@ -41,10 +52,6 @@ export interface CheckRunReport extends RunCheckSummary {
 }
 
 const ANNOTATION_LEVELS = { critical: 'failure', high: 'failure', medium: 'warning', low: 'notice' } as const;
-
-export function checkRunName({ pipeline, node }: Pick<CheckRunReport, 'pipeline' | 'node'>): string {
-  return ['sluice', pipeline, node].filter(Boolean).join(' / ');
-}
 
 /** A finding in the form that GitHub's Checks API takes. */
 interface Annotation extends Pick<Finding, 'path' | 'message'> {
@@ -74,12 +81,16 @@ export function findingAnnotation(finding: Finding): Annotation {
   };
 }
 
-/** The nodes come first, so that their check runs are already published when the run's own check run completes. */
-export function buildCheckRuns(view: RunView, options: ReportOptions): CheckRunReport[] {
+/**
+ * The nodes come first, so that their check runs are already published when the run's own check run completes. Without
+ * `nodeChecks`, the run's check run gets their annotations and buttons.
+ */
+export function buildCheckRuns(view: RunView, options: ReportOptions, { nodeChecks = true } = {}): CheckRunReport[] {
   const { run } = view;
   const identity = { commit: run.subject.head, pipeline: run.plan.pipeline, run: run.id };
+  const nodes = listNodes(run);
   const checkRuns: CheckRunReport[] = [];
-  for (const node of listNodes(run)) {
+  for (const node of nodeChecks ? nodes : []) {
     const state = nodeCheckSummary(run, node);
     if (!state) continue;
     const timeAndCost =
@@ -90,7 +101,7 @@ export function buildCheckRuns(view: RunView, options: ReportOptions): CheckRunR
       title: truncateEnd(oneLine(state.title), 200) + timeAndCost,
       node: node.id,
       digest: node.gate?.digest,
-      summary: () => nodeReport(run, node, state.title, options.link),
+      summary: () => nodeReport(run, node, state.title, options),
       findings: node.result?.findings ?? [],
       buttons: nodeButtons(run, node),
     });
@@ -98,12 +109,24 @@ export function buildCheckRuns(view: RunView, options: ReportOptions): CheckRunR
   // Render now, because the run keeps changing and the body must match the title.
   const report = renderReport(view, { ...options, graph: false });
   const wholeRun = { ...identity, summary: () => report, findings: [] };
-  checkRuns.push({ ...wholeRun, ...headCheckSummary(run), buttons: run.blockingLimit ? ['raise'] : [] });
+  const ofNodes = nodeChecks || run.status === 'running' ? undefined : takeOverFromNodes(run);
+  const buttons = run.blockingLimit ? ['raise' as const] : (ofNodes?.buttons ?? []);
+  checkRuns.push({ ...wholeRun, ...headCheckSummary(run), ...ofNodes, buttons });
   const pushed = findPushedCommit(run);
   if (pushed && run.status !== 'running') {
     checkRuns.push({ ...wholeRun, ...finalCheckSummary(run), commit: pushed.commit, buttons: [] });
   }
   return checkRuns;
+}
+
+/** GitHub allows three buttons on a check run. With several waiting gates, a button could not say which one it is for. */
+function takeOverFromNodes(run: Run): Pick<CheckRunReport, 'findings' | 'buttons' | 'digest'> {
+  const nodes = listNodes(run);
+  const gates = waitingGates(run);
+  const waiting = nodes.filter(({ status, gate }) => status === 'waiting' && (!gate || gates.length === 1));
+  const failed = nodes.filter(({ status }) => status === 'failed');
+  const buttons = unique([...waiting, ...failed].flatMap((node) => nodeButtons(run, node))).slice(0, 3);
+  return { findings: collectFindings(nodes), buttons, digest: gates.length === 1 ? gates[0]?.gate.digest : undefined };
 }
 
 function nodeButtons(run: Run, node: NodeState): CheckRunButton[] {
@@ -112,10 +135,13 @@ function nodeButtons(run: Run, node: NodeState): CheckRunButton[] {
   return node.status === 'failed' && !isDeclinedOffer(node) && !node.gate?.rejection ? ['retry'] : [];
 }
 
-function nodeReport(run: Run, node: NodeState, title: string, fileUrl?: FileUrl): string {
+function nodeReport(run: Run, node: NodeState, title: string, options: ReportOptions): string {
+  const fileUrl = options.link;
   const { usage } = node;
   const { assessments = [], findings = [], leftOut = [], notes = [], patch } = node.result ?? {};
   const waitingGate = waitingGates(run).find((gate) => gate === node);
+  const own = new Set(findings.map(({ fingerprint }) => fingerprint));
+  const problems = listProblems(run).filter(({ finding }) => fingerprintsOf(finding).some((each) => own.has(each)));
   const inputTokens = usage.input + usage.cacheRead + usage.cacheWrite;
   const statistics = [
     node.type,
@@ -129,14 +155,17 @@ function nodeReport(run: Run, node: NodeState, title: string, fileUrl?: FileUrl)
     `**${escapeAndTruncate(title, 3000)}**`,
     escapeMarkdown(statistics.filter(Boolean).join(' · ')),
     node.budgetLimit && escapeAndTruncate(`${describeBudgetLimit(node.budgetLimit, node.id)} ${describeApproval(run)}`),
-    waitingGate && gateSection(run, waitingGate),
     ...causeSections(applicableAssessments(assessments), fileUrl),
-    ...findingSections(run, findings, fileUrl),
+    problemTable(problems, fileUrl),
+    ...(waitingGate ? gateSections(run, waitingGate, options) : []),
+    problemDetails(run, problems, { fileUrl, bytes: 28_000 }),
+    fixedFindingsSection(run, findings, fileUrl),
+    suppressedFindingsSection([node], fileUrl),
     uncertainFindingsSection([node], fileUrl),
     droppedFixesSection([node]),
     leftOutSection(leftOut),
-    outputSection(node, 20_000),
-    patch?.files.length ? patchSection(patch, 'The patch after this node') : undefined,
+    outputSection(node, 20_000, fileUrl),
+    patch?.files.length ? patchSection(patch, `The patch after this step: ${describePatchSize(patch)}`) : undefined,
     discardedFindingsSection([node]),
     bulletList(notes.map((note) => escapeAndTruncate(note, 800))),
   ]);

@@ -1,11 +1,10 @@
 // The full report of a run in Markdown. The pull-request comment, the run's check run and the job summary all show it.
+// It has the verdict, then what to act on, then the fix. Everything else is folded.
 
-import { unique } from '../../collections.ts';
-import type { Patch } from '../../engine/patch.ts';
-import { listNodes, type NodeState, type NodeStatus, type Run, waitingGates } from '../../engine/run.ts';
-import { collectFindings, finalVerdict, findProposedPullRequest, findPushedCommit } from '../../engine/verdict.ts';
-import { renderAttachmentBody, renderChecklist } from '../../text/attachment.ts';
-import { formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
+import { findOverview } from '../../engine/overview.ts';
+import { listNodes, type Run, reachedLimits } from '../../engine/run.ts';
+import { collectFindings, finalVerdict } from '../../engine/verdict.ts';
+import { formatUsd, formatUsdLimit, shortCommit } from '../../text/format.ts';
 import {
   bulletList,
   detailsBlock,
@@ -14,179 +13,138 @@ import {
   inlineCode,
   joinMarkdownBlocks,
   MAX_BODY_BYTES,
-  markdownTable,
 } from '../../text/markdown.ts';
+import { renderModelLine } from '../../text/model-markdown.ts';
 import { describeReachedLimits } from '../budget-text.ts';
-import { type CheckConclusion, failsWithoutFix, isDeclinedOffer, nodeSummary } from '../check-summary.ts';
-import { buildHeadline } from '../headline.ts';
-import {
-  describePatchTests,
-  leftOutItems,
-  reportedPatch,
-  runNotes,
-  runWarnings,
-  shouldShowOutput,
-} from '../run-details.ts';
+import { checkRunName } from '../check-name.ts';
+import { buildHeadline, type HeadlineKind } from '../headline.ts';
+import { describeBlocking, listProblems } from '../problems.ts';
+import { leftOutItems, runWarnings, shouldShowOutput } from '../run-details.ts';
 import type { RunView } from '../view.ts';
-import type { FileUrl } from './finding-parts.ts';
 import {
   causeSections,
   discardedFindingsSection,
-  findingSections,
+  fixedFindingsSection,
   previousFindingsSections,
   proofSection,
+  suppressedFindingsSection,
   uncertainFindingsSection,
 } from './findings.ts';
-import {
-  droppedFixesSection,
-  gateSection,
-  leftOutSection,
-  mermaidGraph,
-  outputSection,
-  patchSection,
-  pipelineGraphSection,
-} from './sections.ts';
+import { droppedFixesSection, fixSections } from './fixes.ts';
+import type { ReportOptions } from './options.ts';
+import { problemDetails, problemTable } from './problems.ts';
+import { attachmentSections, guideSection, leftOutSection, outputSection } from './sections.ts';
+import { stepsSection } from './steps.ts';
 
-/** What differs between the places that show a report. */
-export interface ReportOptions {
-  link?: FileUrl;
-  /** Text that the entry point adds after a pushed fix. */
-  afterPush?: string;
-  /** Set to false where GitHub does not render Mermaid diagrams. */
-  graph?: boolean;
-}
-
-const CONCLUSION_ICONS: Record<CheckConclusion | 'running', string> = {
+const HEADLINE_ICONS: Record<HeadlineKind, string> = {
   running: '🔵',
-  success: '✅',
-  failure: '❌',
-  neutral: '➖',
-  skipped: '➖',
-  cancelled: '⏹️',
-  action_required: '🟡',
-};
-
-const NODE_ICONS: Record<NodeStatus, string> = {
-  pending: '⚪',
-  running: '🔵',
-  waiting: '🟡',
-  success: '✅',
+  passed: '✅',
+  untested: '☑️',
+  problems: '⚠️',
   failed: '❌',
-  skipped: '➖',
-  blocked: '⛔',
-  cancelled: '⏹️',
+  unchecked: '🚧',
+  waiting: '⏸️',
+  stopped: '⏹️',
+  neutral: '➖',
 };
 
-const MAX_TABLE_ROWS = 80;
-const FOOTER_BYTES = 1000;
+const MAX_SUMMARY_BYTES = 700;
+/** The details of the problems get the room that the other sections leave, but at least this much. */
+const MIN_DETAILS_BYTES = 10_000;
+/** Room for the blank lines between sections, and for the comment's marker. */
+const SPARE_BYTES = 1000;
+
+type Block = string | false | undefined;
 
 /** The hidden line by which Sluice finds a pipeline's comment again. Do not change its format. */
 export function commentMarker(pipeline: string): string {
   return `<!-- sluice:${pipeline} -->`;
 }
 
-export function headlineMarkdown(run: Run): string {
-  const { conclusion = 'running', outcome, title, nextStep } = buildHeadline(run, 'below');
-  const icon = outcome === 'unchecked' ? '🚧' : CONCLUSION_ICONS[conclusion];
-  return `${icon} **${escapeAndTruncate(title)}.** ${escapeAndTruncate(nextStep)}`.trimEnd();
+/** The headline and the next step as one line. */
+export function headlineMarkdown(run: Run, options?: { omitFix: boolean }): string {
+  const { kind, title, nextStep } = buildHeadline(run, 'below', options);
+  return `${HEADLINE_ICONS[kind]} **${escapeAndTruncate(title)}.** ${escapeAndTruncate(nextStep, 1000)}`.trimEnd();
 }
 
 export function footerMarkdown(pipeline: string, head: string, ...details: string[]): string {
   return `<sub>${['Sluice', `${inlineCode(pipeline)} on ${shortCommit(head)}`, ...details].join(' · ')}</sub>`;
 }
 
-/** The most important sections come first, because later ones are left out if the report is too large for GitHub. */
-export function renderReport(view: RunView, { link, afterPush, graph = true }: ReportOptions = {}): string {
+/** If the report is too large for GitHub, later sections are left out. The steps and what was not checked always stay. */
+export function renderReport(view: RunView, options: ReportOptions = {}): string {
   const { run } = view;
+  const { link, graph = true } = options;
   const nodes = listNodes(run);
   const findings = collectFindings(nodes);
+  const problems = listProblems(run);
+  const { summary, guide } = findOverview(nodes);
+  const [sinceLastReview, ...earlierFindings] = previousFindingsSections(run);
   const limits = describeReachedLimits(run).map((limit) => escapeAndTruncate(limit));
-  const notes = runNotes(run).map((note) => escapeAndTruncate(note, 800));
-  const sections = [
-    headlineMarkdown(run),
-    ...causeSections(finalVerdict(run).assessments, link),
-    nodeTable(run),
+  const causes = causeSections(finalVerdict(run).assessments, link);
+  const outputs = nodes.filter((node) => shouldShowOutput(node) || node.result?.dropped);
+  const documents = outputs.filter(({ result }) => result?.logIsDocument);
+
+  const visible = [
+    ...openingBlocks(run, { summary, hasDetails: problems.length + causes.length > 0 }),
+    describeBudgetButton(run, options),
+    ...causes,
+    problemTable(problems, link),
+    [describeBlocking(run, problems), sinceLastReview].filter(Boolean).join(' '),
     ...runWarnings(view).map((warning) => `> ⚠️ ${escapeAndTruncate(warning, 1000)}`),
-    limits.length > 0 && `**Budget**\n\n${bulletList(limits, 2000)}`,
-    ...findingSections(run, findings, link),
-    ...previousFindingsSections(run),
     ...attachmentSections(nodes),
-    ...fixSections(run, afterPush),
-    droppedFixesSection(nodes),
-    uncertainFindingsSection(nodes, link),
-    ...findings.map(proofSection),
-    leftOutSection(leftOutItems(run)),
-    ...nodes.filter((node) => shouldShowOutput(node) || node.result?.dropped).map((node) => outputSection(node, 4000)),
-    discardedFindingsSection(nodes),
-    notes.length > 0 && detailsBlock('Notes', bulletList(notes, 4000), { open: run.notices.length > 0 }),
-    graph && pipelineGraphSection(nodes),
+    ...fixSections(run, options),
+    ...documents.map((node) => outputSection(node, 0, link)),
   ];
-  const footer = footerMarkdown(
+  const folded = [
+    limits.length > 0 && detailsBlock('Budget', bulletList(limits, 2000)),
+    suppressedFindingsSection(nodes, link),
+    droppedFixesSection(nodes),
+    fixedFindingsSection(run, findings, link),
+    uncertainFindingsSection(nodes, link),
+    ...earlierFindings,
+    ...findings.map(proofSection),
+    ...outputs.filter((node) => !documents.includes(node)).map((node) => outputSection(node, 4000)),
+    discardedFindingsSection(nodes),
+    guideSection(guide, link),
+  ];
+  const ending = joinMarkdownBlocks([
+    stepsSection(run, { graph }),
+    leftOutSection(leftOutItems(run)),
+    costFooter(view),
+  ]);
+
+  const bytes = MAX_BODY_BYTES - SPARE_BYTES - sizeOf([ending]);
+  const detailsBytes = Math.max(MIN_DETAILS_BYTES, bytes - SPARE_BYTES - sizeOf([...visible, ...folded]));
+  const details = problemDetails(run, problems, { fileUrl: link, bytes: detailsBytes });
+  return `${joinMarkdownBlocks([...visible, details, ...folded], bytes)}\n\n${ending}`;
+}
+
+function sizeOf(blocks: Block[]): number {
+  return Buffer.byteLength(blocks.filter(Boolean).join('\n\n'));
+}
+
+/** With problems or causes below it, the verdict is a heading. Otherwise one line says everything. */
+function openingBlocks(run: Run, { summary, hasDetails }: { summary?: string; hasDetails: boolean }): Block[] {
+  const summaryLine = summary && renderModelLine(summary, MAX_SUMMARY_BYTES);
+  if (!hasDetails) return [headlineMarkdown(run, { omitFix: true }), summaryLine];
+  const { kind, title, nextStep } = buildHeadline(run, 'below', { omitFix: true });
+  return [`### ${HEADLINE_ICONS[kind]} ${escapeAndTruncate(title)}`, escapeAndTruncate(nextStep, 1000), summaryLine];
+}
+
+function describeBudgetButton(run: Run, { buttonsOn }: ReportOptions): Block {
+  const [reached] = run.status === 'waiting' ? reachedLimits(run) : [];
+  if (!reached || !buttonsOn) return undefined;
+  const check = checkRunName({ pipeline: run.plan.pipeline, node: buttonsOn === 'nodes' ? reached.node : undefined });
+  return `You can also press **Raise budget** on the check ${inlineCode(check)}.`;
+}
+
+function costFooter({ run, limitUsd, subjectUsd }: RunView): string {
+  return footerMarkdown(
     run.plan.pipeline,
     run.subject.head,
-    escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatUsd(view.limitUsd)}`),
-    escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${formatUsd(view.subjectUsd)}`),
+    escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatUsdLimit(limitUsd)}`),
+    escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${formatUsd(subjectUsd)}`),
     '`/sluice help`',
   );
-  return `${joinMarkdownBlocks(sections, MAX_BODY_BYTES - FOOTER_BYTES)}\n\n${footer}`;
-}
-
-/** If there are too many nodes for the table, failed and waiting nodes are listed first. */
-function nodeTable(run: Run): string {
-  const nodes = listNodes(run);
-  const hiddenCount = nodes.length - MAX_TABLE_ROWS;
-  const important = nodes.filter(({ status }) => status === 'failed' || status === 'waiting');
-  const shown = hiddenCount > 0 ? unique([...important, ...nodes]).slice(0, MAX_TABLE_ROWS) : nodes;
-  const time = (ms: number): string => formatDuration(ms).replaceAll(' ', '&nbsp;');
-  const cost = (usd: number): string => escapeMarkdown(formatUsd(usd));
-  const rows = shown.map((node) => {
-    const icon = failsWithoutFix(node) ? '⚠️' : NODE_ICONS[node.status];
-    const started = node.attempt > 0;
-    return [
-      inlineCode(node.id),
-      isDeclinedOffer(node) ? '➖&nbsp;declined' : `${icon}&nbsp;${node.status}`,
-      escapeAndTruncate(nodeSummary(node), 160),
-      started && node.status !== 'running' ? time(node.durationMs) : '',
-      started ? cost(node.costUsd) : '',
-    ];
-  });
-  const hiddenNote = hiddenCount > 0 ? `${hiddenCount} more nodes are not listed` : '';
-  rows.push(['**Total**', '', hiddenNote, `**${time(run.durationMs)}**`, `**${cost(run.costUsd)}**`]);
-  return markdownTable(['Node', 'Status', 'Result', 'Time:', 'Cost:'], rows);
-}
-
-/** Shows attachments, such as a plan, and task checklists. An attachment that needed approval is collapsed once approved. */
-export function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
-  const approved = nodes.some((node) => node.result?.approved);
-  return nodes.flatMap(({ id, result, progress }) => {
-    const checklist = progress && `**${inlineCode(id)}**\n\n${renderChecklist(progress.items)}`;
-    if (!result?.attachment) return checklist;
-    const { title, digest, graph } = result.attachment;
-    const body = [renderAttachmentBody(result.attachment), graph && mermaidGraph(graph)].filter(Boolean).join('\n\n');
-    return [detailsBlock(title, body, { open: !(digest && approved) }), checklist];
-  });
-}
-
-/** Shows each patch once: in a new pull request, at a waiting gate, pushed, not pushed, or only suggested. */
-export function fixSections(run: Run, afterPush = ''): string[] {
-  const section = (patch: Patch, title: string, { before = '', after = '' } = {}): string =>
-    `${patchSection(patch, title)}\n\n${escapeAndTruncate(before + describePatchTests(run, patch) + after, 1000)}`;
-  const proposed = findProposedPullRequest(run);
-  if (proposed) return [`${section(proposed.patch, 'Proposed')} It is in #${proposed.number}.`];
-  const gates = run.stop ? [] : waitingGates(run);
-  const offers = listNodes(run).flatMap((node) => node.result?.offer ?? []);
-  const sections = gates.map((node) => gateSection(run, node));
-
-  const patch = reportedPatch(run);
-  const shownElsewhere =
-    gates.some(({ gate }) => gate.patch) || offers.some((offer) => offer.patch.tree === patch?.tree);
-  if (patch && run.status !== 'running' && !shownElsewhere) {
-    const pushed = findPushedCommit(run);
-    if (pushed) sections.push(section(patch, `Pushed as ${shortCommit(pushed.commit)}`, { after: ` ${afterPush}` }));
-    else sections.push(section(patch, run.plan.request && run.stop?.replaced ? 'The patch' : 'Not pushed'));
-  }
-  for (const { patch, reason } of offers) {
-    sections.push(section(patch, 'Suggested', { before: `Sluice does not push this: ${reason}. ` }));
-  }
-  return sections;
 }

@@ -10,14 +10,22 @@ import { deletedLineNote, distinctTitle, isWrittenInMarkdown, type ShownFinding 
 /** Returns the URL of a file in the head commit. */
 export type FileUrl = (path: string) => string;
 
-/** The location as code, or an empty string if there is none. With `fileUrl`, it links to that line. */
+/** A longer path would make the table of problems wider than the comment. */
+const MAX_SHORT_PATH_LENGTH = 32;
+
+/**
+ * The location as code, or an empty string if there is none. With `fileUrl`, it links to that line. With `short`, a long
+ * path is shown without its folders.
+ */
 export function locationMarkdown(
   location: { path: string; line?: number; deletedLine?: number },
   fileUrl?: FileUrl,
+  { short = false } = {},
 ): string {
   const { path, line, deletedLine } = location;
   if (!path) return '';
-  const code = inlineCode(truncateEnd(formatLocation(location), 300));
+  const shownPath = short && path.length > MAX_SHORT_PATH_LENGTH ? path.replace(/^.*\//, '…/') : path;
+  const code = inlineCode(truncateEnd(formatLocation({ ...location, path: shownPath }), 300));
   // If no line remains near a deleted line, the head commit may not have the file.
   const isLinked = fileUrl && (line || !deletedLine);
   const shown = isLinked ? `[${code}](${fileUrl(path)}${line ? `#L${line}` : ''})` : code;

@@ -4,10 +4,9 @@ import { groupBy, sum } from '../../collections.ts';
 import type { Assessment, FailureCause } from '../../engine/assessment.ts';
 import { type Finding, formatFindingSources } from '../../engine/findings/finding.ts';
 import { compareWithPreviousFindings, type TrackedFinding, wasReportedBefore } from '../../engine/findings/tracking.ts';
-import { findKeptFix } from '../../engine/fixes.ts';
+import type { SuppressedFinding } from '../../engine/result.ts';
 import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
 import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
-import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { pluralize, shortCommit } from '../../text/format.ts';
 import {
   bulletList,
@@ -18,9 +17,9 @@ import {
   joinMarkdownBlocks,
 } from '../../text/markdown.ts';
 import { renderModelLine } from '../../text/model-markdown.ts';
-import { capitalize, oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
+import { oneLine, sanitizeText, truncateEnd } from '../../text/plain.ts';
 import { proofTitle, type ShownFinding } from '../finding-text.ts';
-import { isFixed, unconfirmedFindings, whyFixIsUnconfirmed } from '../run-details.ts';
+import { isFixed, suppressedFindings, unconfirmedFindings } from '../run-details.ts';
 import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
 import {
   type FileUrl,
@@ -31,8 +30,6 @@ import {
   smallPrint,
 } from './finding-parts.ts';
 
-/** The lists of open findings share this much of a report. */
-const OPEN_FINDINGS_BYTES = 28_000;
 const COLLAPSED_LIST_BYTES = 4000;
 
 /** One block for each problem in the verdict, with its cause and its remedy. */
@@ -69,10 +66,10 @@ export function proofSection(finding: Finding): string | undefined {
   return detailsBlock(truncateEnd(proofTitle(finding), 300), blocks.join('\n\n'));
 }
 
-/** A collapsed list with a title such as "Dismissed: 2 findings". Returns undefined if there are no items. */
+/** A collapsed list with a title such as "Dismissed: 2 problems". Returns undefined if there are no items. */
 function collapsedFindings(title: string, items: string[]): string | undefined {
   if (items.length === 0) return undefined;
-  return detailsBlock(`${title}: ${pluralize(items.length, 'finding')}`, bulletList(items, COLLAPSED_LIST_BYTES));
+  return detailsBlock(`${title}: ${pluralize(items.length, 'problem')}`, bulletList(items, COLLAPSED_LIST_BYTES));
 }
 
 /** Returns the findings in full if they all fit in `bytes`, and otherwise one line for each. */
@@ -88,35 +85,30 @@ function listItemsThatFit<Item extends ShownFinding>(
   return size <= bytes ? items : render(findingLine);
 }
 
-/** Lists the open findings by severity, and then the findings that the pushed commit fixes. */
-export function findingSections(run: Run, findings: Finding[], fileUrl?: FileUrl): (string | undefined)[] {
+/** Lists the findings that the pushed commit fixes. */
+export function fixedFindingsSection(run: Run, findings: Finding[], fileUrl?: FileUrl): string | undefined {
   const pushed = findPushedCommit(run);
-  function suffixOf(finding: Finding): string {
-    const parts = [smallPrint(formatFindingSources(finding))];
-    if (finding.proof) parts.push(proofLabel(finding.proof));
-    if (isFixed(run, finding)) return parts.join(' · ');
-    if (run.earlier) parts.push(wasReportedBefore(run, finding) ? '_still open_' : '**new**');
-    const unconfirmed = whyFixIsUnconfirmed(run, finding);
-    if (unconfirmed) parts.push(`_fix attempted_, but ${renderModelLine(unconfirmed, 400)}`);
-    else if (findKeptFix(run, finding.fingerprint)) parts.push('_in the fix_');
-    return parts.join(' · ');
-  }
   const fixed = findings.filter((finding) => isFixed(run, finding));
-  const bySeverity = groupBy(
-    findings.filter((finding) => !fixed.includes(finding)),
-    ({ severity }) => severity,
-  );
-  const bytes = OPEN_FINDINGS_BYTES / bySeverity.size;
-  const sections = SEVERITIES.toReversed().map((severity) => {
-    const open = bySeverity.get(severity);
-    if (!open) return undefined;
-    const title = `${capitalize(severity)}: ${pluralize(open.length, 'finding')}`;
-    const list = bulletList(listItemsThatFit(open, bytes, { fileUrl, suffixOf }), bytes);
-    const collapsible = severity === 'low' || open.length > 10;
-    return collapsible ? detailsBlock(title, list, { open: severity === 'critical' }) : `**${title}**\n\n${list}`;
+  const suffixOf = (finding: Finding): string =>
+    [smallPrint(formatFindingSources(finding)), finding.proof && proofLabel(finding.proof)].filter(Boolean).join(' · ');
+  const items = listItemsThatFit(fixed, COLLAPSED_LIST_BYTES, { fileUrl, suffixOf });
+  return pushed && collapsedFindings(`Fixed in ${shortCommit(pushed.commit)}`, items);
+}
+
+/** Lists the findings that learned rules removed, under each rule and the command that removes the rule. */
+export function suppressedFindingsSection(nodes: NodeState[], fileUrl?: FileUrl): string | undefined {
+  const suppressed = suppressedFindings(nodes);
+  if (suppressed.length === 0) return undefined;
+  const byRule = [...groupBy(suppressed, ({ suppressedBy }) => suppressedBy.id).values()];
+  const blocks = byRule.flatMap((findings) => {
+    const { id, text, undo } = (findings[0] as SuppressedFinding).suppressedBy;
+    const items = findings.map((finding) => findingLine(finding, { fileUrl, suffix: smallPrint(finding.severity) }));
+    return [
+      `Rule ${inlineCode(id)}: “${escapeAndTruncate(text, 400)}” To stop using it, comment ${inlineCode(`/sluice ${undo}`)}.`,
+      bulletList(items, (2 * COLLAPSED_LIST_BYTES) / byRule.length),
+    ];
   });
-  const fixedItems = listItemsThatFit(fixed, COLLAPSED_LIST_BYTES, { fileUrl, suffixOf });
-  return [...sections, pushed && collapsedFindings(`Fixed in ${shortCommit(pushed.commit)}`, fixedItems)];
+  return detailsBlock(`Suppressed by learned rules: ${pluralize(suppressed.length, 'problem')}`, blocks.join('\n\n'));
 }
 
 /** Compares the findings with the previous review, and lists the earlier findings that this run does not report. */
@@ -162,7 +154,7 @@ export function uncertainFindingsSection(nodes: NodeState[], fileUrl?: FileUrl):
     suffixOf: ({ severity, reason }) => `${smallPrint(severity)} · _Uncertain:_ ${renderModelLine(reason, 400)}`,
   });
   const body = `These could not be confirmed or ruled out, so they do not affect the verdict.\n\n${bulletList(items, bytes)}`;
-  return detailsBlock(`Uncertain: ${pluralize(items.length, 'finding')}`, body);
+  return detailsBlock(`Uncertain: ${pluralize(items.length, 'problem')}`, body);
 }
 
 /** Lists the model's findings that the verifier rejected. */

@@ -23,8 +23,9 @@ import {
   type PipelineEstimate,
 } from '../validation.ts';
 import { describeRunCounts, type Reply } from '../view.ts';
-import { footerMarkdown, headlineMarkdown, type ReportOptions, renderReport } from './comment.ts';
-import { pipelineGraphSection } from './sections.ts';
+import { footerMarkdown, headlineMarkdown, renderReport } from './comment.ts';
+import { pipelineGraphSection } from './graph.ts';
+import type { ReportOptions } from './options.ts';
 
 const HELP_ROWS = [
   ['run [PIPELINE] [--dry-run] [--param K=V]', 'Start a run on the latest commit. `review` does the same'],
@@ -40,15 +41,15 @@ const HELP_ROWS = [
     'Reject the fix or plan. `--as incorrect` or `--as incomplete` asks for another attempt',
   ],
   ['skip [PIPELINE] [REASON]', 'Pass the latest commit without checking it'],
-  ['stop', 'Stop the run and keep its results so far'],
+  ['stop [RUN_ID]', 'Stop the run and keep its results so far'],
   ['pause', 'Let running nodes finish, but start no more'],
   ['resume', 'Continue a paused or stopped run'],
   ['retry [NODE]', 'Rerun the failed nodes, or the named node'],
   ['implement', 'On an issue: plan the change, ask for approval, build it, and open a pull request'],
   ['create "TEXT"', 'Draft a pipeline from a description, for you to commit'],
-  ['status', 'Show the status of each run'],
+  ['status [RUN_ID]', 'Show the status of each run'],
   ['list', 'Show the pipelines and their runs'],
-  ['insights [history, quality or optimize]', 'Show what Sluice has learned from its runs'],
+  ['insights [history, quality, export or optimize]', 'Show what Sluice has learned from its runs'],
   ['insights apply ID', 'Use an insight. To manage insights, use `ignore`, `retire`, `release`, `record` or `forget`'],
   ['remember TEXT [--path PATH]', 'Store a note for future reviews'],
 ];
@@ -82,8 +83,9 @@ export function replyMarkdown(reply: Reply, options?: ReportOptions): string {
     case 'status':
       if (reply.views.length === 0) return 'Sluice has no run on this pull request. Use `/sluice run` to start one.';
       return markdownTable(
-        ['Pipeline', 'Commit', 'Status', '', 'Cost:'],
+        ['Run', 'Pipeline', 'Commit', 'Status', '', 'Cost:'],
         reply.views.map(({ run }) => [
+          inlineCode(run.id),
           inlineCode(run.plan.pipeline),
           shortCommit(run.subject.head),
           run.status,

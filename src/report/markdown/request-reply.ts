@@ -16,8 +16,10 @@ import { sanitizeText, truncateEnd } from '../../text/plain.ts';
 import { describeReachedLimits } from '../budget-text.ts';
 import { leftOutItems, listReplyParts, runNotes, runWarnings } from '../run-details.ts';
 import type { RunView } from '../view.ts';
-import { attachmentSections, fixSections, headlineMarkdown, type ReportOptions } from './comment.ts';
-import { droppedFixesSection, leftOutSection, outputSection } from './sections.ts';
+import { headlineMarkdown } from './comment.ts';
+import { droppedFixesSection, fixSections } from './fixes.ts';
+import type { ReportOptions } from './options.ts';
+import { attachmentSections, leftOutSection, outputSection } from './sections.ts';
 
 const FOOTER_BYTES = 1000;
 const MAX_CODE_BYTES = 12_000;
@@ -28,7 +30,7 @@ export function renderRequestReply(view: RunView, { afterPush }: ReportOptions =
   const notes = runNotes(run).map((note) => escapeAndTruncate(note, 800));
   const limits = describeReachedLimits(run).map((limit) => escapeAndTruncate(limit));
   const sections = [
-    headlineMarkdown(run),
+    headlineMarkdown(run, { omitFix: true }),
     ...listReplyParts(run).flatMap(({ text, code, language }) => [
       escapeAndTruncate(text, 3000),
       code && codeBlock(truncateEnd(sanitizeText(code), MAX_CODE_BYTES), language),
@@ -36,7 +38,7 @@ export function renderRequestReply(view: RunView, { afterPush }: ReportOptions =
     ...runWarnings(view).map((warning) => `> ⚠️ ${escapeAndTruncate(warning, 1000)}`),
     limits.length > 0 && bulletList(limits, 2000),
     ...attachmentSections(listWorkNodes(run)),
-    ...fixSections(run, afterPush),
+    ...fixSections(run, { afterPush }),
     droppedFixesSection(nodes),
     leftOutSection(leftOutItems(run)),
     ...nodes

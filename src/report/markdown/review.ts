@@ -149,7 +149,7 @@ function findingComment(run: Run, finding: Finding, fileUrl?: FileUrl): InlineCo
       suggestion && suggestionBlock(suggestion),
       suggestion && escapeAndTruncate(describeSuggestionTests(suggestion.test)),
       describeFix(run, finding),
-      smallPrint(`${category} · ${formatFindingSources(finding)}`),
+      smallPrint(`${category} · ${formatFindingSources(finding)} · reply to discuss · 👎 if this is wrong`),
     ],
     MAX_LIST_BYTES,
   );

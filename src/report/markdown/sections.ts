@@ -1,98 +1,51 @@
 // Sections that several reports show. Each function returns a complete Markdown block, or undefined if it has nothing
 // to show.
 
-import { unique } from '../../collections.ts';
-import { testResultForTree } from '../../engine/fixes.ts';
-import { gateExpiryTime } from '../../engine/gate.ts';
-import type { Patch } from '../../engine/patch.ts';
+import type { ChangeOverview } from '../../engine/overview.ts';
 import type { Omission } from '../../engine/result.ts';
-import { listNodes, type NodeState, type NodeStatus, type Run, type WaitingGate } from '../../engine/run.ts';
-import type { PlanNode } from '../../pipeline/plan/plan.ts';
-import { abbreviateList, formatTimestamp, pluralize } from '../../text/format.ts';
+import type { NodeState } from '../../engine/run.ts';
+import { renderAttachmentBody, renderChecklist } from '../../text/attachment.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
 import {
   bulletList,
   codeBlock,
   detailsBlock,
   escapeAndTruncate,
-  exactCodeBlock,
   inlineCode,
   joinMarkdownBlocks,
 } from '../../text/markdown.ts';
-import { sanitizeText, truncateEnd, truncateStart } from '../../text/plain.ts';
-import { describeFixChoice } from '../fix-choice.ts';
-import { approveCommandText, gateFlag } from '../headline.ts';
-import { describePatchSize, describePatchTests, describeTruncatedDiff, displayedDiff } from '../run-details.ts';
-
-const SHORT_PATCH_LINES = 40;
-
-export function patchSection(patch: Patch, title: string, { openIfShort = false } = {}): string {
-  const fullDiff = displayedDiff(patch);
-  const diff = truncateEnd(fullDiff, 20_000);
-  const body = joinMarkdownBlocks([
-    codeBlock(diff, 'diff'),
-    (patch.cut || diff !== fullDiff) && `_${escapeAndTruncate(describeTruncatedDiff(patch), 3000)}_`,
-  ]);
-  const open = openIfShort && diff.split('\n').length <= SHORT_PATCH_LINES;
-  return detailsBlock(`${title}: ${describePatchSize(patch)}`, body, { open });
-}
-
-export function gateSection(run: Run, node: WaitingGate): string {
-  const { id, gate } = node;
-  const { patch } = gate;
-  const expiry = gateExpiryTime(gate);
-  const approvers = gate.approvers.join(', ') || 'anyone with write access';
-  const sentences = [
-    // If the patch is untested, the gate's reasons already say so.
-    patch && testResultForTree(listNodes(run), patch.tree).outcome !== 'untested' && describePatchTests(run, patch),
-    ...gate.reasons,
-    `It needs ${pluralize(gate.requiredApprovals, 'approval')} from ${approvers}${gate.allowAuthor ? '' : ', but not the author'}.`,
-    gate.approvals.length > 0 && `Approved so far by ${gate.approvals.join(', ')}.`,
-    expiry !== undefined && `It expires at ${formatTimestamp(expiry)}.`,
-  ];
-  return [
-    patch ? patchSection(patch, `Fix ready at ${id}`, { openIfShort: true }) : `**${inlineCode(id)} is waiting.**`,
-    escapeAndTruncate(sentences.filter(Boolean).join(' '), 2000),
-    'To approve, add the label `sluice:approve` or comment:',
-    codeBlock(approveCommandText(run, node)),
-    `To decline, comment \`/sluice reject${run.plan.request ? ` ${gate.digest}` : gateFlag(run, node)} REASON\`.`,
-    ...fixChoiceBlocks(run, node),
-  ].join('\n\n');
-}
-
-const MAX_NUMBERED_FIXES = 50;
-
-function fixChoiceBlocks(run: Run, node: WaitingGate): string[] {
-  const choice = describeFixChoice(run, node);
-  if (!choice) return [];
-  const { fixes, command } = choice;
-  const items = fixes.slice(0, MAX_NUMBERED_FIXES).map((fix, index) => `${index + 1}. ${escapeAndTruncate(fix, 200)}`);
-  const list = [items.join('\n'), fixes.length > items.length && `… and ${fixes.length - items.length} more`];
-  const heading = `To take only some of these ${fixes.length} fixes, give their numbers, as in ${inlineCode(command)}.`;
-  const body = joinMarkdownBlocks(list);
-  return [heading, fixes.length > 10 ? detailsBlock('The fixes', body) : body];
-}
-
-export function droppedFixesSection(nodes: NodeState[]): string | undefined {
-  const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
-  const items = dropped.map(
-    ({ title, paths, reason }) =>
-      `${inlineCode(abbreviateList(paths))} ${escapeAndTruncate(title, 200)} — ${escapeAndTruncate(reason, 400)}`,
-  );
-  return items.length > 0 ? `**Dropped from the fix**\n\n${bulletList(items, 5000)}` : undefined;
-}
+import { renderModelMarkdown } from '../../text/model-markdown.ts';
+import { findPlaceMentions, type PlaceLinks } from '../../text/place-mentions.ts';
+import { sanitizeText, truncateStart } from '../../text/plain.ts';
+import { leftOutTitle } from '../run-details.ts';
+import { type FileUrl, locationMarkdown } from './finding-parts.ts';
+import { mermaidGraph } from './graph.ts';
 
 /** An error message up to this length fits in the table of nodes, so the output section does not repeat it. */
 const SHORT_ERROR_LENGTH = 150;
+const MAX_DOCUMENT_BYTES = 20_000;
 
-/** Shows a node's error message, and its log. A document is shown from its start, and any other log from its end. */
-export function outputSection({ id, result }: NodeState, maxLogBytes: number): string | undefined {
+/** Shows a node's error message, and its log. A document is rendered and open, and any other log is shown from its end. */
+export function outputSection({ id, result }: NodeState, maxLogBytes: number, fileUrl?: FileUrl): string | undefined {
   const { failure, log = '', logIsDocument } = result ?? {};
   const error = failure && failure.message.length > SHORT_ERROR_LENGTH && escapeAndTruncate(failure.message, 3000);
   const logBlock = logIsDocument
-    ? codeBlock(truncateEnd(log, 20_000), 'markdown')
+    ? renderModelMarkdown(log, MAX_DOCUMENT_BYTES, fileUrl && linksToLines(log, fileUrl))
     : codeBlock(truncateStart(sanitizeText(log), maxLogBytes));
   const body = joinMarkdownBlocks([error, log.trim() && logBlock]);
-  return body ? detailsBlock(`Output of ${id}`, body, { open: Boolean(error) }) : undefined;
+  return body ? detailsBlock(`Output of ${id}`, body, { open: logIsDocument }) : undefined;
+}
+
+/** Each mention of a line, such as `src/a.js#L2`, becomes a link to that line in the commit. */
+function linksToLines(text: string, fileUrl: FileUrl): PlaceLinks {
+  const mentions = findPlaceMentions(text).filter(
+    ({ path, line }) => line && /\.[a-z]\w*$/i.test(path) && isInRepository(path),
+  );
+  return new Map(mentions.map(({ written, path, line }) => [written, `${fileUrl(path)}#L${line}`]));
+}
+
+function isInRepository(path: string): boolean {
+  return !path.startsWith('/') && !path.split('/').includes('..');
 }
 
 export function leftOutSection(omissions: Omission[]): string | undefined {
@@ -100,48 +53,32 @@ export function leftOutSection(omissions: Omission[]): string | undefined {
   const items = omissions.map(
     ({ what, reason }) => `${escapeAndTruncate(what, 2500)}: ${escapeAndTruncate(reason, 500)}`,
   );
-  const list = bulletList(items, 9000);
-  return list.length > 700
-    ? detailsBlock(`Left out: ${pluralize(items.length, 'item')}`, list)
-    : `**Left out**\n\n${list}`;
+  return detailsBlock(leftOutTitle(omissions), bulletList(items, 9000));
 }
 
-const GRAPH_COLOURS: Record<NodeStatus, string> = {
-  pending: 'fill:#f6f8fa,stroke:#8c959f',
-  running: 'fill:#ddf4ff,stroke:#0969da',
-  waiting: 'fill:#fff8c5,stroke:#9a6700',
-  success: 'fill:#dafbe1,stroke:#1a7f37',
-  failed: 'fill:#ffebe9,stroke:#cf222e',
-  skipped: 'fill:#eaeef2,stroke:#8c959f',
-  blocked: 'fill:#eaeef2,stroke:#cf222e,stroke-dasharray:4',
-  cancelled: 'fill:#eaeef2,stroke:#57606a,stroke-dasharray:4',
-};
-
-/** A larger graph is unreadable, and GitHub may refuse to render it. */
-const MAX_GRAPH_NODES = 60;
-
-type GraphNode = Pick<PlanNode, 'id' | 'dependsOn' | 'fallbackFor' | 'loop'> & { status?: NodeStatus };
-
-/** Returns undefined if the graph is too large. */
-export function mermaidGraph(nodes: readonly GraphNode[]): string | undefined {
-  if (nodes.length > MAX_GRAPH_NODES) return undefined;
-  // A node id could be a Mermaid keyword, such as `end`. Nodes are therefore numbered, and the id is only their label.
-  const names = new Map(nodes.map((node, index) => [node.id, `n${index}`]));
-  const edge = (from: string, arrow: string, to: string): string => `${names.get(from)} ${arrow} ${names.get(to)}`;
-  const statuses = unique(nodes.map((node) => node.status ?? 'pending'));
-  const lines = [
-    'flowchart LR',
-    ...nodes.map(({ id, status = 'pending' }) => `${names.get(id)}["${id.replace(/[^\w .-]/g, ' ')}"]:::${status}`),
-    ...nodes.flatMap(({ id, dependsOn, fallbackFor }) =>
-      dependsOn.map((from) => edge(from, from === fallbackFor ? '-.->' : '-->', id)),
-    ),
-    ...nodes.flatMap(({ id, loop }) => loop?.targets.map((to) => edge(id, '-. loop .->', to)) ?? []),
-    ...statuses.map((status) => `classDef ${status} ${GRAPH_COLOURS[status]},color:#1f2328`),
-  ];
-  return exactCodeBlock(lines.join('\n  '), 'mermaid');
+export function guideSection(guide: ChangeOverview['guide'], fileUrl?: FileUrl): string | undefined {
+  if (!guide) return undefined;
+  const items = guide.files.map(({ path, additions, deletions, names }, index) => {
+    const changed = names.length > 0 ? `: ${abbreviateList(names.map(inlineCode), 4)}` : '';
+    return `${index + 1}. ${locationMarkdown({ path }, fileUrl)} (+${additions} −${deletions})${changed}`;
+  });
+  const rest = guide.total - items.length;
+  const body = joinMarkdownBlocks([
+    'Code comes before the code that calls it, and each test follows its source file.',
+    items.join('\n'),
+    rest > 0 && `… and ${pluralize(rest, 'more file')}`,
+  ]);
+  return detailsBlock(`Guide to the ${guide.total} reviewed files, in reading order`, body);
 }
 
-export function pipelineGraphSection(nodes: readonly GraphNode[]): string | undefined {
-  const graph = mermaidGraph(nodes);
-  return graph && detailsBlock('Pipeline', graph);
+/** Shows attachments, such as a plan, and task checklists. An attachment that needed approval is collapsed once approved. */
+export function attachmentSections(nodes: NodeState[]): (string | undefined)[] {
+  const approved = nodes.some((node) => node.result?.approved);
+  return nodes.flatMap(({ id, result, progress }) => {
+    const checklist = progress && `**${inlineCode(id)}**\n\n${renderChecklist(progress.items)}`;
+    if (!result?.attachment) return checklist;
+    const { title, digest, graph } = result.attachment;
+    const body = [renderAttachmentBody(result.attachment), graph && mermaidGraph(graph)].filter(Boolean).join('\n\n');
+    return [detailsBlock(title, body, { open: !(digest && approved) }), checklist];
+  });
 }

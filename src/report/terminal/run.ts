@@ -104,7 +104,7 @@ function patchSections(run: Run, paint: Paint): TextSection[] {
 
 export function fixChoiceSection(run: Run, node: WaitingGate): TextSection {
   const choice = describeFixChoice(run, node);
-  const numbered = choice?.fixes.map((fix, index) => oneLine(`${index + 1}. ${fix}`)) ?? [];
+  const numbered = choice?.fixes.map(oneLine) ?? [];
   return ['Fixes in this patch', choice ? [...numbered, `To take only some of them: ${choice.command}`] : []];
 }
 

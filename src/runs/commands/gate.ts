@@ -1,7 +1,7 @@
 // Finds the gate that an `approve` or `reject` is for, and decides whether the command counts.
 
-import { listNumberedFixes } from '../../engine/fixes.ts';
 import { matchesDigest, whyCannotApprove, whyDecisionIsInvalid } from '../../engine/gate.ts';
+import { chooseFixes, listNumberedFixes } from '../../engine/numbering.ts';
 import { replayEvents } from '../../engine/reducer.ts';
 import { buildsOn } from '../../engine/requests.ts';
 import { listNodes, type Run, reachedLimits, type WaitingGate, waitingGates } from '../../engine/run.ts';
@@ -68,8 +68,10 @@ export function decideGate(
 
 /** Returns the numbers of `--only`, unless they name every fix. */
 function findSubset({ run, node }: WaitingTarget, { only }: IntentOf<'approve'>): number[] | undefined {
-  const count = listNumberedFixes(run, node).length;
-  return only?.length === count && only.at(-1) === count ? undefined : only;
+  if (!only) return undefined;
+  const fixes = listNumberedFixes(run, node);
+  const { chosen, unknown } = chooseFixes(fixes, only);
+  return unknown.length === 0 && chosen.length === fixes.length ? undefined : only;
 }
 
 /** A local commit does not move the head, so a gate can still be open after a later patch has committed its fixes. */

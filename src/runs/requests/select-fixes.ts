@@ -2,11 +2,13 @@
 // with the whole patch keeps waiting, so nothing is lost if the subset fails.
 
 import { unique } from '../../collections.ts';
-import { listNumberedFixes, testResultForTree } from '../../engine/fixes.ts';
+import { testResultForTree } from '../../engine/fixes.ts';
 import { whyCannotApprove } from '../../engine/gate.ts';
+import { chooseFixes, listNumberedFixes, numbersOf } from '../../engine/numbering.ts';
 import { isFinalStatus, listNodes, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { hashJson } from '../../hash.ts';
 import type { SubjectRecord } from '../../store/record.ts';
+import { joinWithAnd } from '../../text/format.ts';
 import type { CommandRefusal, Requester } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
 import { addRun, listTargetRuns, type TargetRun } from '../stored-run.ts';
@@ -25,9 +27,10 @@ export function approveSelection(
   const fixes = listNumberedFixes(run, node);
   if (!patch || fixes.length === 0)
     return { reason: 'Nothing was approved, because this gate has no numbered fixes. Leave out --only.' };
-  const unknown = numbers.filter((number) => number > fixes.length);
+  const { chosen, unknown } = chooseFixes(fixes, numbers);
   if (unknown.length > 0) {
-    const known = fixes.length === 1 ? 'only fix 1' : `fixes 1 to ${fixes.length}`;
+    const all = numbersOf(fixes).map(String);
+    const known = all.length === 1 ? `only fix ${all[0]}` : `fixes ${joinWithAnd(all, 20)}`;
     return { reason: `Nothing was approved, because there is no fix ${unknown[0]}. The patch ${digest} has ${known}.` };
   }
 
@@ -35,7 +38,6 @@ export function approveSelection(
   const existing = listTargetRuns(record).find(({ run }) => run.plan.pipeline === name);
   if (existing && !isFinalStatus(existing.run.status) && !existing.run.stop) return addApproval(existing, person);
 
-  const chosen = fixes.filter((_, index) => numbers.includes(index + 1));
   const paths = unique(chosen.flatMap((fix) => fix.paths));
   const wasTested = testResultForTree(listNodes(run), patch.tree).outcome === 'passed';
   const selection = { digest, numbers, paths, wasTested, teams: person.teams };

@@ -1,7 +1,6 @@
 // Starts the Action, and builds it first if necessary. This file has no dependencies, so it runs from a plain checkout
 // and exits quickly on events that Sluice ignores.
 import { appendFileSync, existsSync, readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 
 const { env } = process;
 
@@ -25,16 +24,29 @@ function mayConcernSluice() {
   return /^(opened|synchronize|reopened|ready_for_review|converted_to_draft|labeled|unlabeled|closed)$/.test(action);
 }
 
-if (mayConcernSluice()) {
+function appendTo(variable, text) {
+  if (env[variable]) appendFileSync(env[variable], text);
+}
+
+/** Resolves to the Action's `main`, or to undefined after reporting why it could not be built. */
+async function loadMain() {
   const build = new URL('../dist/action.js', import.meta.url);
-  if (!existsSync(build)) {
-    const { install } = await import('../scripts/install.js');
-    install(fileURLToPath(new URL('..', import.meta.url)), { dev: false });
-    await import('../scripts/build.js');
+  if (existsSync(build)) return (await import(build)).main;
+  try {
+    return await (await import('./build.js')).buildAction();
+  } catch (error) {
+    const message = `Could not check. Sluice could not install itself, because ${error.message.replace(/\s+/g, ' ')}`;
+    console.log(`::error::${message.replaceAll('%', '%25')}`);
+    appendTo('GITHUB_STEP_SUMMARY', `${message}\n`);
+    appendTo('GITHUB_OUTPUT', 'status=failed\ncost-usd=0\n');
+    return undefined;
   }
-  const { main } = await import(build);
-  process.exitCode = await main(env);
+}
+
+if (mayConcernSluice()) {
+  const main = await loadMain();
+  process.exitCode = main ? await main(env) : 1;
 } else {
   console.log('Sluice has nothing to do for this event.');
-  if (env.GITHUB_OUTPUT) appendFileSync(env.GITHUB_OUTPUT, 'status=skipped\ncost-usd=0\n');
+  appendTo('GITHUB_OUTPUT', 'status=skipped\ncost-usd=0\n');
 }

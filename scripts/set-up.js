@@ -5,5 +5,5 @@ import { fileURLToPath } from 'node:url';
 import { install } from './install.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-for (const folder of ['.', ...process.argv.slice(2)]) install(resolve(root, folder), { dev: true });
+for (const folder of ['.', ...process.argv.slice(2)]) install(resolve(root, folder));
 await import('./build.js');

@@ -7,6 +7,7 @@ import { httpStatusOf } from '../github/client.ts';
 import { openRepositorySource, type RepositorySource } from '../github/context.ts';
 import { type HandleOptions, handleRequest } from '../github/handle-request.ts';
 import { debug, debugError, enableDebugLog } from '../log.ts';
+import { type PackageInstaller, setPackageInstaller } from '../on-demand.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
 import { withJobFolder } from '../runs/process/job-folder.ts';
 import { abortOnSignals } from '../runs/process/signals.ts';
@@ -17,8 +18,9 @@ import { createActionContext, mayHaveReadOnlyToken } from './context.ts';
 import { type ActionJob, readActionInputs, readActionRequest, readWorkflowRun, type WorkflowRun } from './inputs.ts';
 import { measureCacheFolder, sanitizeForLog, setSaveCacheOutput, writeJobResults } from './outputs.ts';
 
-/** Runs the Action, and resolves to its exit code. */
-export async function main(env: Environment): Promise<number> {
+/** Runs the Action, and resolves to its exit code. A build that leaves packages out passes `installPackages`. */
+export async function main(env: Environment, installPackages?: PackageInstaller): Promise<number> {
+  setPackageInstaller(installPackages);
   const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
   // The stack of an unexpected error is always printed. All other debug lines need RUNNER_DEBUG.
   enableDebugLog({

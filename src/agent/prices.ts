@@ -3,6 +3,7 @@
 import type { MatchLogic, ModelPrice } from '@pydantic/genai-prices';
 import { unique } from '../collections.ts';
 import type { TokenUsage } from '../engine/spend.ts';
+import { ensureInstalled } from '../on-demand.ts';
 import type { Price } from '../pipeline/config/configuration.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
@@ -91,6 +92,7 @@ async function findListedRates({ seller, id }: PriceListing): Promise<TokenRates
   const extra = EXTRA_RATES.get(`${seller}/${baseModelId(id)}`);
   if (extra) return extra;
 
+  await ensureInstalled('@pydantic/genai-prices');
   const { calcPrice } = await import('@pydantic/genai-prices');
   const found = calcPrice({}, id, { providerId: seller });
   // The list also matches prefixes and substrings, which would give a new model the price of an older one with a

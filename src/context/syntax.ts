@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 import type { Node, Parser } from '@vscode/tree-sitter-wasm';
 import { lazy } from '../async.ts';
 import { getOrCreate } from '../collections.ts';
+import { ensureInstalled } from '../on-demand.ts';
 import { type CodeDefinition, findHeadings, findIndentedBlocks, MAX_DEFINITION_DEPTH } from './definitions.ts';
 import { fileRoleOf } from './file-roles.ts';
 import { GRAMMAR_FOLDER, type Grammar, grammarFile, RUNTIME_FILE } from './grammars.ts';
@@ -134,6 +135,7 @@ const MAX_PARSED_CHARACTERS = 500_000;
 const parsers = new Map<Grammar, Promise<Parser>>();
 
 const loadTreeSitter = lazy(async () => {
+  await ensureInstalled('@vscode/tree-sitter-wasm');
   const { default: treeSitter } = await import('@vscode/tree-sitter-wasm');
   await treeSitter.Parser.init({ locateFile: () => locateWasmFile(RUNTIME_FILE) });
   return treeSitter;

@@ -3,6 +3,7 @@ import { lazy } from '../async.ts';
 import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import { debug, debugError } from '../log.ts';
+import { ensureInstalled } from '../on-demand.ts';
 import type { CommandPolicy } from '../pipeline/config/configuration.ts';
 import type { McpSettings } from '../pipeline/config/mcp.ts';
 import { whyCommandIsRefused } from '../policy/commands.ts';
@@ -74,8 +75,12 @@ export function openMcpServers(options: McpServerOptions): McpServers {
   return {
     settings,
     disable,
-    connect: (name) =>
-      getOrCreate(statuses, name, () => start(name).catch(async (error) => ({ failure: await disable(name, error) }))),
+    async connect(name) {
+      // A server that fails is skipped, but a failed install fails the node.
+      await ensureInstalled('@modelcontextprotocol/sdk');
+      const recordFailure = async (error: unknown): Promise<ServerStatus> => ({ failure: await disable(name, error) });
+      return getOrCreate(statuses, name, () => start(name).catch(recordFailure));
+    },
     async close() {
       closed = true;
       await Promise.all([...services.values()].map((service) => service.stop()));

@@ -1,6 +1,7 @@
 import { parse } from 'yaml';
 import { sum, unique } from '../collections.ts';
-import { messageOf } from '../errors.ts';
+import { messageOf, SluiceError } from '../errors.ts';
+import { ensureInstalled } from '../on-demand.ts';
 import { filterMatching } from './patterns.ts';
 import { asObject } from './untyped-data.ts';
 
@@ -24,8 +25,9 @@ export async function validateApiSpec(
     const operations = await API_SPEC_FORMATS[format].count(text);
     return operations > 0 ? { operations } : { problem: 'It defines no operation.' };
   } catch (error) {
-    // A missing file or module means that Sluice's installation is broken, not that the specification is invalid.
-    if (/^(ENOENT|ERR_MODULE)/.test(String((error as NodeJS.ErrnoException).code))) throw error;
+    // A failed install, or a missing file or module, means that Sluice's installation is broken, not that the specification is invalid.
+    if (error instanceof SluiceError || /^(ENOENT|ERR_MODULE)/.test(String((error as NodeJS.ErrnoException).code)))
+      throw error;
     return { problem: messageOf(error) };
   }
 }
@@ -36,6 +38,7 @@ function openApiFormat(version: string): { name: string; file: string; count: (t
 }
 
 async function countOpenApiOperations(text: string, version: string): Promise<number> {
+  await ensureInstalled('@seriousme/openapi-schema-validator');
   const { Validator } = await import('@seriousme/openapi-schema-validator');
   // The text is parsed here, because the validator treats a one-line string as the name of a file to read.
   const spec = asObject(parse(text));
@@ -52,6 +55,7 @@ async function countOpenApiOperations(text: string, version: string): Promise<nu
 }
 
 async function countGraphQlOperations(text: string): Promise<number> {
+  await ensureInstalled('graphql');
   const { assertValidSchema, buildSchema } = await import('graphql');
   const schema = buildSchema(text);
   assertValidSchema(schema);
@@ -60,6 +64,7 @@ async function countGraphQlOperations(text: string): Promise<number> {
 }
 
 async function countProtoMethods(text: string): Promise<number> {
+  await ensureInstalled('protobufjs');
   const { default: protobuf } = await import('protobufjs');
   if (!/^\s*syntax\s*=\s*["']proto3["']/m.test(text)) throw new Error('It must declare syntax = "proto3".');
   const { root, imports = [] } = protobuf.parse(text);

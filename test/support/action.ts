@@ -1,7 +1,7 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { recordWorkflowRun } from './github/rest/workflows.ts';
-import { cleanEnv, newFolder, startNode } from './processes.ts';
+import { cleanEnv, newFolder, ROOT, startNode } from './processes.ts';
 
 let lastRunId = 1000;
 
@@ -62,3 +62,11 @@ export function startAction(
 
 /** Runs the Action until it exits. Resolves to `{ code, stdout, stderr, outputs, result, summary }`. */
 export const runAction = (...args) => startAction(...args).done;
+
+/** Copies the files that GitHub downloads for `@main` and the Action reads. There is no build and no node_modules. */
+export function bareCheckout() {
+  const folder = newFolder();
+  for (const name of ['action', 'scripts', 'src', 'templates', 'package.json', 'package-lock.json', 'tsconfig.json'])
+    cpSync(join(ROOT, name), join(folder, name), { recursive: true });
+  return { folder, launcher: relative(ROOT, join(folder, 'action/main.js')) };
+}

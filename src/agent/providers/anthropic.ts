@@ -1,7 +1,7 @@
+import { ensureInstalled } from '../../on-demand.ts';
+import { connectWithKey } from './connect-with-key.ts';
 import type { Provider, RequestFormat } from './provider.ts';
 import { endingInApiVersion } from './variables.ts';
-
-const VARIABLES = { key: 'ANTHROPIC_API_KEY', address: 'ANTHROPIC_BASE_URL' };
 
 /** Claude has no structured output before version 4.5. */
 const OLD_CLAUDE = /claude-(?:[23]|(?:sonnet|opus)-4(?:-[01])?(?:$|[-@]\d{8}))/;
@@ -19,20 +19,17 @@ export function claudeRequestFormat(id: string): RequestFormat {
 }
 
 export const anthropic: Provider = {
-  secretVariables: [VARIABLES.key],
   priceListings: (id) => [{ seller: 'anthropic', id }],
   requestFormat: claudeRequestFormat,
-  connect(id, { address, requiredKey }) {
-    const baseURL = endingInApiVersion(address(VARIABLES.address, 'https://api.anthropic.com'), 'v1');
-    const apiKey = requiredKey(VARIABLES.key);
-    return {
-      baseURL,
-      apiKey,
-      variables: VARIABLES,
-      async createModel(fetch) {
-        const { createAnthropic } = await import('@ai-sdk/anthropic');
-        return createAnthropic({ baseURL, apiKey, fetch }).messages(id);
-      },
-    };
-  },
+  ...connectWithKey({
+    keyVariables: ['ANTHROPIC_API_KEY'],
+    addressVariable: 'ANTHROPIC_BASE_URL',
+    defaultAddress: 'https://api.anthropic.com',
+    withVersion: (address) => endingInApiVersion(address, 'v1'),
+    async createModel(id, settings) {
+      await ensureInstalled('@ai-sdk/anthropic');
+      const { createAnthropic } = await import('@ai-sdk/anthropic');
+      return createAnthropic(settings).messages(id);
+    },
+  }),
 };

@@ -1,5 +1,6 @@
 // The Responses API of Azure OpenAI. A model's id is the name of its deployment.
 
+import { ensureInstalled } from '../../on-demand.ts';
 import { responsesRequestFormat } from './openai.ts';
 import type { Provider, RequestFormat } from './provider.ts';
 
@@ -29,6 +30,7 @@ export const azure: Provider = {
       apiKey: secret,
       variables: { key, address },
       async createModel(fetch) {
+        await ensureInstalled('@ai-sdk/azure');
         const { createAzure } = await import('@ai-sdk/azure');
         return createAzure({ baseURL, fetch, ...signIn }).responses(id);
       },

@@ -1,5 +1,6 @@
 // Amazon Bedrock's Converse API.
 
+import { ensureInstalled } from '../../on-demand.ts';
 import type { SdkCallOptions } from '../sdk.ts';
 import { claudeRequestFormat } from './anthropic.ts';
 import type { Provider, RequestFormat } from './provider.ts';
@@ -65,6 +66,7 @@ export const bedrock: Provider = {
         address,
       },
       async createModel(fetch) {
+        await ensureInstalled('@ai-sdk/amazon-bedrock');
         const { createAmazonBedrock } = await import('@ai-sdk/amazon-bedrock');
         const credentials = apiKey ? undefined : await signIn();
         const credentialProvider = credentials && (async () => credentials);
@@ -109,6 +111,7 @@ function readAccessKey({ key, error }: ProviderVariables): AwsCredentials | unde
 
 /** The chain reads the process's environment. It tries a profile, SSO, a web identity, and the machine's role. */
 async function askCredentialChain(id: string, region: string): Promise<AwsCredentials> {
+  await ensureInstalled('@aws-sdk/credential-provider-node', '@smithy/fetch-http-handler');
   const [{ defaultProvider }, { FetchHttpHandler }] = await Promise.all([
     import('@aws-sdk/credential-provider-node').then(commonJsExports),
     import('@smithy/fetch-http-handler').then(commonJsExports),

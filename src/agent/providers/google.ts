@@ -1,8 +1,7 @@
+import { ensureInstalled } from '../../on-demand.ts';
+import { connectWithKey } from './connect-with-key.ts';
 import type { Provider, RequestFormat } from './provider.ts';
 import { endingInApiVersion } from './variables.ts';
-
-const KEYS = ['GOOGLE_GENERATIVE_AI_API_KEY', 'GEMINI_API_KEY'] as const;
-const ADDRESS = 'GOOGLE_GENERATIVE_AI_BASE_URL';
 
 /** Gemini 2 takes a number of thinking tokens instead of a level. These are Google's own equivalents. */
 const THINKING_BUDGETS = { low: 1_024, medium: 8_192, high: 24_576 };
@@ -21,20 +20,17 @@ export function geminiRequestFormat(id: string): RequestFormat {
 }
 
 export const google: Provider = {
-  secretVariables: [...KEYS],
   priceListings: (id) => [{ seller: 'google', id }],
   requestFormat: geminiRequestFormat,
-  connect(id, { address, firstSet, requiredKey }) {
-    const baseURL = endingInApiVersion(address(ADDRESS, 'https://generativelanguage.googleapis.com'), 'v1beta');
-    const apiKey = requiredKey(...KEYS);
-    return {
-      baseURL,
-      apiKey,
-      variables: { key: firstSet(...KEYS), address: ADDRESS },
-      async createModel(fetch) {
-        const { createGoogleGenerativeAI } = await import('@ai-sdk/google');
-        return createGoogleGenerativeAI({ baseURL, apiKey, fetch }).languageModel(id);
-      },
-    };
-  },
+  ...connectWithKey({
+    keyVariables: ['GOOGLE_GENERATIVE_AI_API_KEY', 'GEMINI_API_KEY'],
+    addressVariable: 'GOOGLE_GENERATIVE_AI_BASE_URL',
+    defaultAddress: 'https://generativelanguage.googleapis.com',
+    withVersion: (address) => endingInApiVersion(address, 'v1beta'),
+    async createModel(id, settings) {
+      await ensureInstalled('@ai-sdk/google');
+      const { createGoogleGenerativeAI } = await import('@ai-sdk/google');
+      return createGoogleGenerativeAI(settings).languageModel(id);
+    },
+  }),
 };

@@ -1,5 +1,6 @@
 // Ollama's own chat API. Unlike its OpenAI-compatible API, it takes the size of the context window.
 
+import { ensureInstalled } from '../../on-demand.ts';
 import type { SdkCallOptions } from '../sdk.ts';
 import type { Provider } from './provider.ts';
 import type { ProviderVariables } from './variables.ts';
@@ -33,6 +34,7 @@ export const ollama: Provider = {
       apiKey,
       variables: { key: KEY, address },
       async createModel(fetch) {
+        await ensureInstalled('ollama-ai-provider-v2');
         const { createOllama } = await import('ollama-ai-provider-v2');
         let call: SdkCallOptions;
         const send: typeof fetch = (url, init) => fetch(url, { ...init, body: correctBody(String(init?.body), call) });

@@ -1,3 +1,4 @@
+import { ensureInstalled } from '../../on-demand.ts';
 import { providerImpliedBy } from '../../pipeline/models.ts';
 import { OPENAI_VARIABLES } from './openai.ts';
 import type { Provider } from './provider.ts';
@@ -31,6 +32,7 @@ export const openaiCompatible: Provider = {
       apiKey,
       variables: { key: keyVariable, address: addressVariable },
       async createModel(fetch) {
+        await ensureInstalled('@ai-sdk/openai-compatible');
         const { createOpenAICompatible } = await import('@ai-sdk/openai-compatible');
         const features = { includeUsage: true, supportsStructuredOutputs: true };
         return createOpenAICompatible({ name: 'compatible', baseURL, apiKey, fetch, ...features }).chatModel(id);

@@ -1,3 +1,5 @@
+import { ensureInstalled } from '../../on-demand.ts';
+import { connectWithKey } from './connect-with-key.ts';
 import type { Provider, RequestFormat } from './provider.ts';
 import { withApiVersion } from './variables.ts';
 
@@ -21,20 +23,17 @@ export function responsesRequestFormat(id: string): RequestFormat {
 }
 
 export const openai: Provider = {
-  secretVariables: [OPENAI_VARIABLES.key],
   priceListings: (id) => [{ seller: 'openai', id }],
   requestFormat: responsesRequestFormat,
-  connect(id, { address, requiredKey }) {
-    const baseURL = withApiVersion(address(OPENAI_VARIABLES.address, 'https://api.openai.com'), 'v1');
-    const apiKey = requiredKey(OPENAI_VARIABLES.key);
-    return {
-      baseURL,
-      apiKey,
-      variables: OPENAI_VARIABLES,
-      async createModel(fetch) {
-        const { createOpenAI } = await import('@ai-sdk/openai');
-        return createOpenAI({ baseURL, apiKey, fetch }).responses(id);
-      },
-    };
-  },
+  ...connectWithKey({
+    keyVariables: [OPENAI_VARIABLES.key],
+    addressVariable: OPENAI_VARIABLES.address,
+    defaultAddress: 'https://api.openai.com',
+    withVersion: (address) => withApiVersion(address, 'v1'),
+    async createModel(id, settings) {
+      await ensureInstalled('@ai-sdk/openai');
+      const { createOpenAI } = await import('@ai-sdk/openai');
+      return createOpenAI(settings).responses(id);
+    },
+  }),
 };

@@ -1,28 +1,25 @@
 // OpenRouter. A model's id has the form VENDOR/MODEL.
 
+import { ensureInstalled } from '../../on-demand.ts';
 import { claudeRequestFormat } from './anthropic.ts';
+import { connectWithKey } from './connect-with-key.ts';
 import type { PriceListing, Provider, RequestFormat } from './provider.ts';
 import { endingInApiVersion } from './variables.ts';
 
-const VARIABLES = { key: 'OPENROUTER_API_KEY', address: 'OPENROUTER_BASE_URL' };
-
 export const openrouter: Provider = {
-  secretVariables: [VARIABLES.key],
   priceListings,
   requestFormat,
-  connect(id, { address, requiredKey }) {
-    const baseURL = endingInApiVersion(address(VARIABLES.address, 'https://openrouter.ai/api'), 'v1');
-    const apiKey = requiredKey(VARIABLES.key);
-    return {
-      baseURL,
-      apiKey,
-      variables: VARIABLES,
-      async createModel(fetch) {
-        const { createOpenRouter } = await import('@openrouter/ai-sdk-provider');
-        return createOpenRouter({ baseURL, apiKey, fetch, compatibility: 'strict' }).chat(id);
-      },
-    };
-  },
+  ...connectWithKey({
+    keyVariables: ['OPENROUTER_API_KEY'],
+    addressVariable: 'OPENROUTER_BASE_URL',
+    defaultAddress: 'https://openrouter.ai/api',
+    withVersion: (address) => endingInApiVersion(address, 'v1'),
+    async createModel(id, settings) {
+      await ensureInstalled('@openrouter/ai-sdk-provider');
+      const { createOpenRouter } = await import('@openrouter/ai-sdk-provider');
+      return createOpenRouter({ ...settings, compatibility: 'strict' }).chat(id);
+    },
+  }),
 };
 
 /** OpenRouter charges the vendor's own price for these vendors' models. It writes Claude's versions with a dot. */

@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import type { GoogleAuth } from 'google-auth-library';
 import { tryOr } from '../../collections.ts';
+import { ensureInstalled } from '../../on-demand.ts';
 import { claudeRequestFormat } from './anthropic.ts';
 import { geminiRequestFormat } from './google.ts';
 import type { Provider } from './provider.ts';
@@ -51,6 +52,7 @@ export const vertex: Provider = {
       variables: { key: apiKey ? API_KEY : identity, address: ADDRESS },
       listPriceFactor: isClaude(id) && location !== 'global' ? REGIONAL_CLAUDE_PRICE_FACTOR : undefined,
       async createModel(fetch) {
+        await ensureInstalled('@ai-sdk/google-vertex', 'google-auth-library');
         const { createVertex } = await import('@ai-sdk/google-vertex');
         if (!project) return createVertex({ baseURL, fetch, apiKey }).languageModel(id);
 

@@ -10,6 +10,7 @@ import type { ErrorKind } from '../errors.ts';
 import type { ConfigScalar, Experiment, InsightSettings } from '../pipeline/config/insights.ts';
 import type { NodeRole } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
+import type { NodeMeasurements } from './node-measurements.ts';
 import type { PlanChange } from './plan-change.ts';
 
 export const INSIGHTS_VERSION = 1;
@@ -26,7 +27,7 @@ export interface FindingRecord {
 }
 
 /** How one node was planned in one run, and what it did. */
-export interface NodeRecord {
+export interface NodeRecord extends NodeMeasurements {
   id: string;
   type: string;
   /** The role `check` is stored as `judge`. */
@@ -129,8 +130,8 @@ export interface Insight {
   /** If this is unset, the insight is for every pipeline in the repository. */
   pipeline?: string;
   change: PlanChange;
-  /** `writer` means that a maintainer added the insight with `insights record`. */
-  source: 'history' | 'experiment' | 'writer';
+  /** `writer` means that a maintainer added the insight with `insights record`. `trial` is a comparison of two models. */
+  source: 'history' | 'experiment' | 'trial' | 'writer';
   status: InsightStatus;
   /** Why the insight has this status, if its confidence does not explain that. */
   reason?: string;

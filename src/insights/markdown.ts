@@ -3,7 +3,8 @@
 import { mean } from 'simple-statistics';
 import { groupBy } from '../collections.ts';
 import { formatTimestamp, pluralize } from '../text/format.ts';
-import { bulletList, escapeAndTruncate, exactCodeBlock, markdownTable } from '../text/markdown.ts';
+import { bulletList, codeBlock, escapeAndTruncate, exactCodeBlock, markdownTable } from '../text/markdown.ts';
+import { truncateEnd } from '../text/plain.ts';
 import type { InsightsData, RunRecord } from './data.ts';
 import { computeNodeStats } from './node-stats.ts';
 import { type InsightsSection, insightListReport, nodeStatsTable } from './reports.ts';
@@ -14,7 +15,8 @@ const MAX_PIPELINES_CHARTED = 3;
 /** A non-breaking space keeps a duration on the same line as its unit. */
 const renderCell = (cell: string): string => escapeAndTruncate(cell, 200).replace(/(?<=\d) (?=s$|min )/g, '&nbsp;');
 
-export function renderInsightsSection({ title, text, table, items }: InsightsSection, headingMarker = '###'): string {
+export function renderInsightsSection(section: InsightsSection, headingMarker = '###'): string {
+  const { title, text, table, items, markdownFile } = section;
   const lines = items?.map((item) => item.map((line) => escapeAndTruncate(line, 1200)).join('<br>'));
   const rows = table?.rows.slice(0, 100).map((row) => row.map(renderCell)) ?? [];
   const blocks = [
@@ -22,6 +24,7 @@ export function renderInsightsSection({ title, text, table, items }: InsightsSec
     text && escapeAndTruncate(text, 2000),
     table && markdownTable(table.headings, rows),
     lines && bulletList(lines, 25_000),
+    markdownFile && codeBlock(truncateEnd(markdownFile, 50_000), 'markdown'),
   ];
   return blocks.filter(Boolean).join('\n\n');
 }

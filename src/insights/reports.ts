@@ -7,6 +7,7 @@ import type { Insight, InsightsData, Memory } from './data.ts';
 import { experimentGroupValues } from './experiments.ts';
 import type { OptimizedPlan } from './model-selection.ts';
 import { computeNodeStats, type NodeStats } from './node-stats.ts';
+import { listObservations } from './observations.ts';
 import { describePlanChange } from './plan-change.ts';
 import { findingKindStats, frequentlyRequestedFiles, suppressedKinds } from './review-adjustments.ts';
 import type { Percentiles } from './statistics.ts';
@@ -23,6 +24,8 @@ export interface InsightsSection {
   /** A heading that ends in a colon marks a column of numbers. */
   table?: { headings: string[]; rows: string[][] };
   items?: ListItem[];
+  /** The content of a Markdown file. It is shown exactly as it is, so that it can be saved. */
+  markdownFile?: string;
 }
 
 /** The output of an `insights` or `remember` command. `json` is what `--json` prints, so its field names are public. */
@@ -109,6 +112,7 @@ export function insightListReport(data: InsightsData): InsightsReport {
     const summary = result?.summary ?? `Running, with ${sizes} of ${groupSize} pull requests per group.`;
     return { name, metric, over: Boolean(result), winner: result?.winner ?? null, summary };
   });
+  const observations = listObservations(data);
   const suppressed = suppressedKinds(data);
   const contextFiles = frequentlyRequestedFiles(data);
   const adjustments = [
@@ -120,6 +124,7 @@ export function insightListReport(data: InsightsData): InsightsReport {
       insights.length > 0
         ? { title: 'Insights', items: insights.map(insightItem) }
         : { title: 'Insights', text: `None yet, from ${pluralize(data.recorded, 'recorded run')}.` },
+      ...observations.sections,
       { title: 'Experiments', items: experiments.map(({ name, summary }) => [`\`${name}\` ${summary}`]) },
       { title: 'Memories', items: data.memories.toReversed().map(memoryItem) },
       { title: 'Review adjustments', items: adjustments.map((line) => [line]) },
@@ -127,6 +132,7 @@ export function insightListReport(data: InsightsData): InsightsReport {
     json: {
       runs: data.recorded,
       insights: insights.map(insightJson),
+      ...observations.json,
       experiments,
       memories: data.memories.map((memory) => ({ ...memoryJson(memory), by: memory.by, stale: memory.stale })),
       quietened: suppressed,

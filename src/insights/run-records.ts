@@ -9,6 +9,7 @@ import { modelName } from '../pipeline/models.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { type FindingRecord, findNodeRecord, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
 import { isFailFastCheck, isGuarded, TUNABLE_KEYS } from './guards.ts';
+import { measureNode } from './node-measurements.ts';
 
 const MAX_RUNS = 200;
 const MAX_RUNS_BYTES = 600_000;
@@ -103,6 +104,7 @@ function buildNodeRecord(node: NodeState, plan: Plan, events: readonly RunEvent[
     findings: findings.length > 0 ? findings : undefined,
     patched: (role === 'fix' && result?.patch !== undefined) || undefined,
     requested: requested.length > 0 ? requested.slice(0, MAX_REQUESTED_FILES) : undefined,
+    ...measureNode(node),
   };
 }
 

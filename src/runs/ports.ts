@@ -56,8 +56,8 @@ interface SubjectReader {
   findWhoSkipped?(subject: RunSubject): Promise<string | undefined>;
   /** Whether `head` has been the head ever since the time `at`. */
   checkHeadSince?(head: string, at: number): Promise<'yes' | 'no' | 'unknown'>;
-  /** The findings that Sluice has posted on the pull request, and how maintainers reacted to them. */
-  readPostedFindings?(): Promise<PostedFinding[]>;
+  /** The findings that Sluice has posted on this pull request or on another one, and how maintainers reacted to them. */
+  readPostedFindings?(otherPull?: number): Promise<PostedFinding[]>;
   /** The texts of the issues that a description says it closes. */
   readLinkedIssues?(description: string): Promise<string[]>;
   /** The issues that a description links to, and what people wrote on the pull request. */
@@ -75,6 +75,8 @@ interface RepositoryReader {
   fetchBranchHead?(branch: string): Promise<string | undefined>;
   /** The results of the repository's own workflow jobs on a commit. Throws if they may not be read. */
   readJobResults?(commit: string): Promise<JobResult[]>;
+  /** In a local clone: `insights.json` of the remote's state branch, as it was last fetched. */
+  readFetchedInsights?(): Promise<Buffer | undefined>;
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
   fetchSource(subject: RunSubject, mergeBase?: string): Promise<WorkspaceSource>;
 }

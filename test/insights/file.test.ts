@@ -54,7 +54,7 @@ describe('a file that the first release wrote', () => {
   it('gives the JSON that the first release printed', () => {
     const { insights } = rewrite(fixture(FILE)).state;
     const printed = [insightListReport, qualityReport, historyReport].map((report) => report(insights).json);
-    expect(JSON.parse(JSON.stringify(printed))).toEqual(JSON.parse(String(fixture('printed.json'))));
+    expect(JSON.parse(JSON.stringify(printed))).toMatchObject(JSON.parse(String(fixture('printed.json'))));
   });
 
   it('has the same fields in its run records as a run that is recorded now', () => {

@@ -30,6 +30,8 @@ const PROBLEM_KINDS: Record<string, RegExp> = {
   slowness: /quadratic|\bo\(n|\bn\+1 quer/,
 };
 
+const SECURITY_KINDS = ['exposure', 'injection', 'traversal', 'access', 'forgery', 'cryptography'];
+
 /** Returns `same` if both texts name one kind of problem, and `different` if each names only kinds that the other does not. */
 export function compareProblemKinds(a: string, b: string): 'same' | 'different' | 'unknown' {
   const ours = problemKindsOf(a);
@@ -38,7 +40,11 @@ export function compareProblemKinds(a: string, b: string): 'same' | 'different' 
   return ours.some((kind) => theirs.includes(kind)) ? 'same' : 'different';
 }
 
-function problemKindsOf(text: string): string[] {
+export function namesSecurityProblem(text: string): boolean {
+  return problemKindsOf(text).some((kind) => SECURITY_KINDS.includes(kind));
+}
+
+export function problemKindsOf(text: string): string[] {
   const plain = text
     .slice(0, 600)
     .toLowerCase()
@@ -63,8 +69,8 @@ export function countSharedTerms(a: string, b: string): number {
 }
 
 /** Returns the significant words of a message, without common endings. */
-function termsOf(message: string): Set<string> {
-  const terms = message.toLowerCase().match(/[a-z_]\w{2,}|[=!]==?/g) ?? [];
+export function termsOf(message: string): Set<string> {
+  const terms = message.toLowerCase().match(/[\p{L}_][\p{L}\d_]{2,}|[=!]==?/gu) ?? [];
   const significant = terms.filter((term) => !STOP_WORDS.has(term));
   return new Set(significant.map((term) => term.replace(/(?<=\w{3})(ing|ed|s)$/, '')));
 }

@@ -99,6 +99,13 @@ export function formatFindingCounts(findings: readonly Finding[]): string {
   return `${pluralize(findings.length, 'finding')} (${counts.join(', ')})`;
 }
 
+/** Like `formatFindingCounts`, but it never says "No findings" if a learned rule suppressed one. */
+export function summarizeFindings(findings: readonly Finding[], suppressed: readonly RawFinding[]): string {
+  if (suppressed.length === 0) return formatFindingCounts(findings);
+  if (findings.length === 0) return pluralize(suppressed.length, 'suppressed finding');
+  return `${formatFindingCounts(findings)} and ${suppressed.length} suppressed`;
+}
+
 /** Returns the findings of earlier nodes for which no earlier node has made a fix. */
 export function listUnfixedFindings({ ancestors }: NodeInputs): Finding[] {
   const fixed = new Set(keptFixes(ancestors).flatMap((fix) => fix.findings));

@@ -7,6 +7,8 @@ inputs:
   github-token:
     description: The token that Sluice reads, posts and pushes with.
     default: ${{ github.token }}
+  extends-token:
+    description: A token that may read the contents of the repository that the configuration extends. Only a private base needs it.
   model:
     description: The model for every tier, as provider/id. If neither this input nor the configuration names a model, no model is called.
   pipeline:

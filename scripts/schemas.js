@@ -21,6 +21,7 @@ folder matches everything inside it. \`!pattern\` excludes paths that earlier pa
 /** The sections of the page. Each has a title, a page with more detail, and keys. The first gets all other keys. */
 const TOPICS = [
   ['Pipelines', 'pipelines.md', []],
+  ['A shared base', '../guides/many-repositories.md', ['extends']],
   ['Project commands', 'projects.md', ['setup', 'build', 'lint', 'format', 'test', 'test_command', 'projects']],
   ['The verdict', 'verdict.md', ['fail_on', 'on_unchecked']],
   ['Linters', 'linters.md', ['analyzers']],

@@ -14,7 +14,8 @@ import { restrictTriggers } from '../runs/select-pipelines.ts';
 import { secretsInEnvironment } from '../text/redact.ts';
 import { setUpSandboxOnHostedRunner } from '../workspace/sandbox/hosted-runner.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
-import type { ActionJob, WorkflowRun } from './inputs.ts';
+import { actionBaseAccess } from './base-access.ts';
+import { type ActionJob, secretInputs, type WorkflowRun } from './inputs.ts';
 import { sanitizeForLog, withoutColor } from './outputs.ts';
 
 const READ_ONLY_MESSAGE =
@@ -38,6 +39,7 @@ export async function createActionContext(
 
   return {
     connection: client,
+    baseAccess: actionBaseAccess(job),
     redactor,
     stateKeys: inputs.stateKeys,
     signal: job.signal,
@@ -79,7 +81,7 @@ export async function createActionContext(
       async openSandbox({ sandbox: settings }, subject, requestedBy, models) {
         await setUpSandboxOnHostedRunner(env, (line) => core.info(sanitizeForLog(redactor, line)));
         const withholdsSecrets = !mayUseNamedSecrets(workflow, subject, requestedBy);
-        const credentials = [inputs.token, ...inputs.stateKeys, ...credentialsIn(env, models)];
+        const credentials = [inputs.token, ...secretInputs(inputs), ...credentialsIn(env, models)];
         const sandbox = await openSandbox({
           env,
           settings,
@@ -99,7 +101,8 @@ export async function createActionContext(
 function whySandboxIsRequired({ env, inputs, isReadOnly }: ActionJob, subject: RunSubject): string | undefined {
   if (!subject.fork) return undefined;
   const code = `this is ${subject.dependencyBot ? "a dependency bot's" : "an outside contributor's"} code`;
-  if (!isReadOnly || modelKeysIn(env).length + inputs.stateKeys.length > 0) return `${code}, and the job has a secret`;
+  if (!isReadOnly || modelKeysIn(env).length + secretInputs(inputs).length > 0)
+    return `${code}, and the job has a secret`;
   return env.RUNNER_ENVIRONMENT === 'self-hosted' ? `${code}, and the runner is self-hosted` : undefined;
 }
 

@@ -34,6 +34,7 @@ export interface ActionJob {
 /** The Action's inputs, validated. action/action.yml describes each of them. */
 interface ActionInputs {
   token: string;
+  extendsToken?: string;
   model?: string;
   pipeline?: string;
   pull?: number;
@@ -75,6 +76,7 @@ export function readActionInputs(env: Environment): ActionInputs {
     throw usageError(`The input app-url must start with https://, not "${appUrl}".`);
   return {
     token,
+    extendsToken: optional('extends-token'),
     model: optional('model') ?? (env.SLUICE_MODEL || undefined),
     pipeline: optional('pipeline'),
     pull: pull ? Number(pull) : undefined,
@@ -87,6 +89,11 @@ export function readActionInputs(env: Environment): ActionInputs {
     intent: optional('intent'),
     cacheFolder: optional('cache-folder') && resolve(getInput('cache-folder')),
   };
+}
+
+/** The secrets among the inputs, apart from the job's own token. */
+export function secretInputs({ stateKeys, extendsToken }: ActionInputs): string[] {
+  return extendsToken ? [...stateKeys, extendsToken] : stateKeys;
 }
 
 function readParamsInput(): Record<string, ParamValue> {

@@ -27,7 +27,8 @@ export const JOB_LOG_PERMISSIONS: TokenPermissions = { actions: 'read' };
 /** Limits an installation token to one repository and to the given permissions. */
 interface TokenScope {
   installation: number;
-  repository: number;
+  /** The repository's id, or its name without the owner. */
+  repository: number | string;
   permissions: TokenPermissions;
 }
 
@@ -39,7 +40,7 @@ export interface AppIdentity {
   /** Undefined until `fetchLogin` has succeeded. */
   cachedLogin(): string | undefined;
   /** Creates a token for a workflow. It bypasses the cache, so a workflow never shares a token with the App's jobs. */
-  createToken(scope: TokenScope): Promise<{ token: string; expiresAt: string }>;
+  createToken(scope: TokenScope & { repository: number }): Promise<{ token: string; expiresAt: string }>;
   /** Tokens for the App's own jobs. `@octokit/auth-app` caches them in memory, one for each scope. */
   tokenSource(scope: TokenScope): TokenSource;
 }
@@ -70,7 +71,8 @@ export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials)
       return { token: data.token, expiresAt: new Date(data.expires_at).toISOString() };
     },
     tokenSource({ installation, repository, permissions }) {
-      const request = { type: 'installation', installationId: installation, repositoryIds: [repository], permissions };
+      const only = typeof repository === 'number' ? { repositoryIds: [repository] } : { repositoryNames: [repository] };
+      const request = { type: 'installation', installationId: installation, ...only, permissions };
       return async ({ renew }) => {
         const authentication = await octokit
           .auth({ ...request, refresh: renew })

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { Logger } from 'probot';
 import { isFinalStatus } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import { createGitHubClient, type TokenSource } from '../github/client.ts';
 import type { GitHubContext } from '../github/context.ts';
+import type { BaseAccess } from '../github/read/base-configuration.ts';
 import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
 import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
@@ -34,14 +35,7 @@ export async function connectToRepository(
 ): Promise<RepositoryClient> {
   const { service, job, redactor, signal } = attempt;
   const { installation, repository } = job.work;
-  const tokens = service.identity.tokenSource({ installation, repository: repository.id, permissions });
-  let lastToken: string | undefined;
-  const token: TokenSource = async (options) => {
-    const value = await tokens(options);
-    if (value !== lastToken) redactor.add(value);
-    lastToken = value;
-    return value;
-  };
+  const token = redactedTokenSource(attempt, repository.id, permissions);
   await token({ renew: false });
   const login = await service.identity.fetchLogin();
   const onQuota = (remaining: number): void => service.metrics.quota.set({ installation }, remaining);
@@ -59,6 +53,37 @@ export async function connectToRepository(
   };
 }
 
+/** Returns tokens for one repository of the job's installation, and adds each of them to the job's redactor. */
+function redactedTokenSource(
+  { service, job, redactor }: JobAttempt,
+  repository: number | string,
+  permissions: TokenPermissions,
+): TokenSource {
+  const tokens = service.identity.tokenSource({ installation: job.work.installation, repository, permissions });
+  let lastToken: string | undefined;
+  return async (options) => {
+    const value = await tokens(options);
+    if (value !== lastToken) redactor.add(value);
+    lastToken = value;
+    return value;
+  };
+}
+
+/** The App reads a base with a separate token, which can only read, and only that repository. */
+function appBaseAccess(attempt: JobAttempt): BaseAccess {
+  const { service, redactor, signal } = attempt;
+  return {
+    allowsPrivateBaseInPublic: false,
+    connect({ name, url }) {
+      const token = redactedTokenSource(attempt, basename(name), { contents: 'read' });
+      const octokit = createGitHubClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, signal });
+      return { octokit, remote: authenticatedRemote(url, token) };
+    },
+    advice: (name) =>
+      `The App's installation token needs contents: read on it. In the App's installation settings on GitHub, add ${name} under "Repository access".`,
+  };
+}
+
 /** Describes how the App runs a job: under the operator's policy, always in the sandbox, and with metered spend. */
 export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): GitHubContext {
   const { service, job, redactor, signal } = attempt;
@@ -71,6 +96,7 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
   );
   return {
     connection,
+    baseAccess: appBaseAccess(attempt),
     redactor,
     signal,
     stateKeys,

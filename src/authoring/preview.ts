@@ -1,4 +1,5 @@
 import { unique } from '../collections.ts';
+import { concealProblems, type KnownBases } from '../pipeline/config/bases.ts';
 import type { SourceFile } from '../pipeline/pipeline.ts';
 import { FILE_START, hasErrors, type Problem } from '../pipeline/problem.ts';
 import { CONFIGURATION_PATHS, isPipelinePath, PIPELINES_FOLDER } from '../pipeline/repository-config.ts';
@@ -14,6 +15,8 @@ interface PreviewInputs {
   source: WorkspaceSource;
   /** Reads the files of the default branch. */
   trusted(): Promise<Files>;
+  /** The bases of the default branch's configuration. A pull request cannot make Sluice fetch any other. */
+  knownBases?: KnownBases;
   /** If set, this model is used for every tier. */
   model?: string;
 }
@@ -28,7 +31,7 @@ const isConfigFile = (path: string): boolean => CONFIGURATION_PATHS.includes(pat
  * if the pull request changes no configuration file. Its files are only parsed and shown, and are never used for a run.
  */
 export async function previewChangedConfiguration(inputs: PreviewInputs): Promise<ConfigurationPreview | undefined> {
-  const { source, trusted, model } = inputs;
+  const { source, trusted, knownBases, model } = inputs;
   const { repository, head, mergeBase } = source;
   const diff = ['diff-tree', '-r', '-z', '--name-only', '--no-renames', mergeBase, head, '--', ...CONFIG_LOCATIONS];
   const changed = splitNul(await repository.git.bytes(diff)).filter(isConfigFile);
@@ -45,7 +48,13 @@ export async function previewChangedConfiguration(inputs: PreviewInputs): Promis
       problems.push({ level: 'error', file: path, ...FILE_START, message: 'This is a link, or is too large to read.' });
   }
 
-  const config = parseRepositoryConfig(files);
+  const config = parseRepositoryConfig(files, knownBases);
+  if (config.baseToFetch) {
+    const message = `The base ${config.baseToFetch} is not read until this is merged, so the pipelines are not checked.`;
+    const hint = 'Run `sluice validate` to check them with the base.';
+    const warning: Problem = { level: 'warning', ...config.locate(['extends']), message, hint };
+    return { head, pipelines: [], problems: [...problems, ...config.problems, warning] };
+  }
   const all = [...config.pipelines.values()];
   const settingsChanged = changed.some((path) => CONFIGURATION_PATHS.includes(path));
   const affected = all.filter(
@@ -59,5 +68,9 @@ export async function previewChangedConfiguration(inputs: PreviewInputs): Promis
     (pipeline) => !pipeline.builtIn && !shown.includes(pipeline) && hasErrors(pipeline.problems),
   );
   for (const checked of [config, ...pipelines, ...broken]) problems.push(...checked.problems);
-  return { head, pipelines, problems: [...problems, ...experimentWarnings(config, model)] };
+  return {
+    head,
+    pipelines,
+    problems: concealProblems([...problems, ...experimentWarnings(config, model)], config.bases),
+  };
 }

@@ -1,12 +1,14 @@
-import { parseRepositoryConfig } from '../authoring/repository-config.ts';
+import { readRepositoryConfig } from '../authoring/repository-config.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Platform, Reporter } from '../runs/ports.ts';
+import { type BaseAccess, createGitHubBaseReader } from './read/base-configuration.ts';
 import { openRepositoryClone, type RepositoryClone } from './read/clone.ts';
 import type { RepositoryClient } from './repository-client.ts';
 
 /** What the Action and the App each decide for themselves. Everything else about GitHub is the same for both. */
 export interface GitHubContext extends Pick<Platform, 'leaseOwner' | 'execution' | 'redactor' | 'signal'> {
   connection: RepositoryClient;
+  baseAccess: BaseAccess;
   defaultBranch: string;
   stateKeys: string[];
   /** Fetch submodules on other hosts only by HTTPS, and only from public addresses. */
@@ -33,6 +35,9 @@ export function openRepositorySource(context: GitHubContext): RepositorySource {
   return {
     clone,
     readConfig: () =>
-      (config ??= clone.readConfigurationFiles().then(parseRepositoryConfig).then(context.restrictConfig)),
+      (config ??= clone
+        .readConfigurationFiles()
+        .then((files) => readRepositoryConfig(files, () => createGitHubBaseReader(context)))
+        .then(context.restrictConfig)),
   };
 }

@@ -1,13 +1,15 @@
 // Loads a repository's configuration file together with its own pipelines and the built-in pipelines.
 
 import { unique } from '../collections.ts';
+import { concealProblems, inBase, type KnownBases } from './config/bases.ts';
+import { CONFIGURATION_PATHS } from './config/file.ts';
 import { defaultConfiguration, type LoadedConfiguration, loadConfiguration, withTemplates } from './config/load.ts';
 import { loadPipeline, pipelineName } from './load/pipeline.ts';
 import type { NodeDescriptor } from './node-descriptor.ts';
 import type { Pipeline, SourceFile } from './pipeline.ts';
 import { FILE_START, type Problem } from './problem.ts';
 
-export const CONFIGURATION_PATHS: readonly string[] = ['.github/sluice.yml', '.github/sluice.yaml'];
+export { CONFIGURATION_PATHS };
 export const PIPELINES_FOLDER = '.github/sluice/pipelines';
 
 /**
@@ -18,6 +20,8 @@ export interface RepositoryConfig extends LoadedConfiguration {
   pipelines: Map<string, Pipeline>;
   /** The built-in node types, and the configuration's templates. */
   types: readonly NodeDescriptor[];
+  /** The bases that were fetched. Another version of the configuration can be loaded with them. */
+  knownBases?: KnownBases;
   /** Loads another pipeline file, which may use this repository's templates and pipelines. */
   load(file: SourceFile): Pipeline;
 }
@@ -27,18 +31,24 @@ interface ConfigSources {
   files: readonly SourceFile[];
   builtIn: readonly SourceFile[];
   types: readonly NodeDescriptor[];
+  knownBases?: KnownBases;
 }
 
 /**
  * Never throws for invalid files. A custom pipeline replaces the built-in pipeline with the same name even if it is
- * invalid, so the built-in pipeline never runs in its place.
+ * invalid, so the built-in pipeline never runs in its place. It replaces a base's pipeline in the same way.
  */
-export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): RepositoryConfig {
+export function loadRepositoryConfig({ files, builtIn, types, knownBases }: ConfigSources): RepositoryConfig {
   const [file, duplicate] = CONFIGURATION_PATHS.flatMap((path) => files.filter((candidate) => candidate.path === path));
   // The configuration is loaded twice, because the pipelines need its templates, and its triggers need the pipelines.
-  const allTypes = withTemplates(types, loadConfiguration(file, undefined, types).configuration.node_templates);
-  const custom = files.filter(({ path }) => isPipelinePath(path));
-  const names = unique([...builtIn, ...custom].map(({ path }) => pipelineName(path)));
+  const { configuration, bases } = loadConfiguration(file, undefined, types, knownBases);
+  const allTypes = withTemplates(types, configuration.node_templates);
+  const isPipeline = ({ path }: SourceFile): boolean => isPipelinePath(path);
+  const customByRepository = [
+    files.filter(isPipeline),
+    ...bases.map((base) => base.files.filter(isPipeline).map((source) => inBase(base.name, source))),
+  ];
+  const names = unique([...builtIn, ...customByRepository.flat()].map(({ path }) => pipelineName(path)));
   const pipelines = new Map<string, Pipeline>();
   const loading: string[] = [];
 
@@ -46,13 +56,14 @@ export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): 
     loading.push(pipelineName(source.path));
     const pipeline = loadPipeline(source, allTypes, { names, loading, find });
     loading.pop();
-    return pipeline;
+    return { ...pipeline, problems: concealProblems(pipeline.problems, bases) };
   }
 
   function find(name: string): Pipeline | undefined {
     if (pipelines.has(name)) return pipelines.get(name);
     const isNamed = ({ path }: SourceFile): boolean => pipelineName(path) === name;
     const builtInFile = builtIn.find(isNamed);
+    const custom = customByRepository.find((sources) => sources.some(isNamed)) ?? [];
     const customPipelines = custom.filter(isNamed).map(load);
     const pipeline =
       customPipelines.length > 0
@@ -63,7 +74,13 @@ export function loadRepositoryConfig({ files, builtIn, types }: ConfigSources): 
   }
 
   for (const name of names) find(name);
-  const loaded = { ...loadConfiguration(file, pipelines, types), pipelines, types: allTypes, load };
+  const loaded = {
+    ...loadConfiguration(file, pipelines, types, knownBases),
+    pipelines,
+    types: allTypes,
+    knownBases,
+    load,
+  };
   if (!file || !duplicate) return loaded;
   const problems = [duplicateFileError(duplicate.path, file.path), ...loaded.problems];
   return { ...loaded, configuration: defaultConfiguration(), problems };

@@ -6,13 +6,14 @@ import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { loadConfiguration } from '../../pipeline/config/load.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
 import { formatProblem } from '../../pipeline/problem.ts';
-import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
+import { isPipelinePath, type RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { estimateJson } from '../../report/json.ts';
 import { estimateLines } from '../../report/validation.ts';
 import { pluralize } from '../../text/format.ts';
 import { sanitizeText } from '../../text/plain.ts';
+import type { Environment } from '../../workspace/git.ts';
 import { EXIT, type RepoOptions } from '../command.ts';
-import { customPipelines, isFile, openFolder } from '../local/checkout.ts';
+import { customPipelines, isFile, type LocalFolder, openFolder, readLocalConfig } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
 
 /** The files that one `sluice validate` checks. */
@@ -29,11 +30,16 @@ export async function validateCommand(
   options: RepoOptions & { strict?: boolean },
   { env, terminal }: CliContext,
 ): Promise<number> {
-  const { root, files, config } = await openFolder(options.repo, env);
+  const folder = await openFolder(options.repo, env);
+  const { files, config } = folder;
   const targets =
     fileOrName === undefined
-      ? { paths: files.map(({ path }) => path), config, pipelines: customPipelines(config) }
-      : loadTarget(config, root, fileOrName);
+      ? {
+          paths: [...files.map(({ path }) => path), ...inheritedPaths(config)],
+          config,
+          pipelines: customPipelines(config),
+        }
+      : await loadTarget(folder, fileOrName, env);
   const model = env.SLUICE_MODEL || undefined;
   const reports = await Promise.all(targets.pipelines.map((pipeline) => validatePipeline(config, pipeline, model)));
   const configProblems = targets.config
@@ -62,8 +68,17 @@ export async function validateCommand(
   return valid ? EXIT.success : EXIT.usage;
 }
 
+function inheritedPaths(config: RepositoryConfig): string[] {
+  const pipelines = customPipelines(config).filter(({ file }) => !isPipelinePath(file));
+  return [...config.bases.map(({ configuration }) => configuration.path), ...pipelines.map(({ file }) => file)];
+}
+
 /** Looks for a file in the current folder, then for a file in the repository's root, then for a pipeline of that name. */
-function loadTarget(config: RepositoryConfig, root: string, fileOrName: string): ValidationTargets {
+async function loadTarget(
+  { local, root, files, config }: LocalFolder,
+  fileOrName: string,
+  env: Environment,
+): Promise<ValidationTargets> {
   const path = [fileOrName, resolve(root, fileOrName)].find(isFile);
   if (!path) {
     const pipeline = config.pipelines.get(fileOrName);
@@ -73,5 +88,9 @@ function loadTarget(config: RepositoryConfig, root: string, fileOrName: string):
   const paths = [fileOrName];
   const source = { path: fileOrName, bytes: readFileSync(path) };
   if (!/^sluice\.ya?ml$/i.test(basename(fileOrName))) return { paths, pipelines: [config.load(source)] };
-  return { paths, config: { ...config, ...loadConfiguration(source, config.pipelines, CATALOGUE) }, pipelines: [] };
+  // The named file may extend another base than the repository's own file does, and so have other pipelines.
+  const asOwnFile = { ...source, path: '.github/sluice.yml' };
+  const replaced = await readLocalConfig([asOwnFile, ...files.filter((file) => isPipelinePath(file.path))], local, env);
+  const loaded = loadConfiguration(source, replaced.pipelines, CATALOGUE, replaced.knownBases);
+  return { paths, config: { ...replaced, ...loaded }, pipelines: [] };
 }

@@ -4,6 +4,7 @@ import { findPipeline } from '../../authoring/repository-config.ts';
 import { sum, unique } from '../../collections.ts';
 import { usageError } from '../../errors.ts';
 import type { Pipeline } from '../../pipeline/pipeline.ts';
+import { isPipelinePath } from '../../pipeline/repository-config.ts';
 import { textTable } from '../../report/terminal/format.ts';
 import { decodeState, LEDGER_FILE } from '../../store/files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
@@ -106,6 +107,8 @@ export async function rollbackCommand(
 ): Promise<number> {
   const history = await readPipelineHistory(name, options.repo, env);
   const { local, config, current, versions } = history;
+  if (!current.builtIn && !isPipelinePath(current.file))
+    throw usageError(`${name} comes from ${current.file}. Run this command in a clone of that repository.`);
   const earlier = versions.filter(({ pipeline }) => pipeline.digest !== current.digest);
   if (!current.builtIn && earlier.length === versions.length) {
     throw usageError(`${current.file} has changes that are not committed. Commit or discard them first.`);

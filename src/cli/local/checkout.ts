@@ -4,8 +4,10 @@
 import { lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DEFAULT_PIPELINE, parseRepositoryConfig } from '../../authoring/repository-config.ts';
+import { DEFAULT_PIPELINE, readRepositoryConfig } from '../../authoring/repository-config.ts';
 import { SluiceError, usageError } from '../../errors.ts';
+import type { Configuration } from '../../pipeline/config/configuration.ts';
+import { loadConfiguration } from '../../pipeline/config/load.ts';
 import type { Pipeline, SourceFile } from '../../pipeline/pipeline.ts';
 import { formatProblem, hasErrors } from '../../pipeline/problem.ts';
 import {
@@ -16,7 +18,7 @@ import {
 } from '../../pipeline/repository-config.ts';
 import type { Files } from '../../workspace/files.ts';
 import { type Environment, splitNul } from '../../workspace/git.ts';
-import type { Terminal } from '../terminal.ts';
+import type { CliContext, Terminal } from '../terminal.ts';
 import { findRepository, type LocalRepository, resolveRepoFolder } from './repository.ts';
 
 /** The user's repository, with the configuration and pipelines from its work tree. */
@@ -25,21 +27,59 @@ export interface LocalCheckout {
   config: RepositoryConfig;
 }
 
+/** A folder that may be outside a git repository, with its configuration and pipeline files. */
+export interface LocalFolder {
+  local?: LocalRepository;
+  root: string;
+  files: SourceFile[];
+  config: RepositoryConfig;
+}
+
 export async function openLocalCheckout(folder: string, env: Environment): Promise<LocalCheckout> {
   const local = await findRepository(folder, env);
-  return { local, config: parseRepositoryConfig(readConfigFiles(local.root)) };
+  return { local, config: await readLocalConfig(readConfigFiles(local.root), local, env) };
 }
 
 /** Like `openLocalCheckout`, but also accepts a folder outside a git repository. `local` is then undefined. */
-export async function openFolder(
-  folder: string,
-  env: Environment,
-): Promise<{ local?: LocalRepository; root: string; files: SourceFile[]; config: RepositoryConfig }> {
+export async function openFolder(folder: string, env: Environment): Promise<LocalFolder> {
   const path = resolveRepoFolder(folder);
   const local = await findRepository(path, env).catch(() => undefined);
   const root = local?.root ?? path;
   const files = readConfigFiles(root);
-  return { local, root, files, config: parseRepositoryConfig(files) };
+  return { local, root, files, config: await readLocalConfig(files, local, env) };
+}
+
+/** Loads `files` as the repository's configuration. The code that fetches a base is loaded only if there is one. */
+export function readLocalConfig(
+  files: readonly SourceFile[],
+  local: LocalRepository | undefined,
+  env: Environment,
+): Promise<RepositoryConfig> {
+  return readRepositoryConfig(files, async () =>
+    (await import('./base-configuration.ts')).createLocalBaseReader(local, env),
+  );
+}
+
+/**
+ * Loads the configuration file of the branch that the checkout will be merged into. If the repository that it extends
+ * cannot be read, its limits are unknown, so commands get no network access.
+ */
+export async function readBaseBranchConfiguration(
+  [file]: readonly SourceFile[],
+  { local, config }: LocalCheckout,
+  { env, terminal }: CliContext,
+): Promise<Configuration> {
+  let loaded = loadConfiguration(file, undefined, undefined, config.knownBases);
+  if (file && loaded.baseToFetch) {
+    const { knownBases } = await readLocalConfig([file], local, env);
+    loaded = loadConfiguration(file, undefined, undefined, knownBases);
+  }
+  const { configuration, lacksBase } = loaded;
+  if (!lacksBase) return configuration;
+  terminal.printError(
+    "The base branch's configuration extends a repository that cannot be read, so commands get no network access.",
+  );
+  return { ...configuration, sandbox: { ...configuration.sandbox, network: false } };
 }
 
 function readConfigFiles(root: string): SourceFile[] {
@@ -82,6 +122,7 @@ export function readNamedFile(path: string): { path: string; bytes: Buffer } {
   return { path, bytes: readFileSync(path) };
 }
 
+/** The pipelines of the repository and of its bases. */
 export function customPipelines({ pipelines }: RepositoryConfig): Pipeline[] {
   return [...pipelines.values()].filter((pipeline) => !pipeline.builtIn);
 }

@@ -22,19 +22,11 @@ export async function openLocalOrigin(
   env: Environment,
 ): Promise<CloneOrigin> {
   const configured = await tryGit(local, 'config', '--get', 'remote.origin.url');
-  const url = configured && !configured.includes(':') ? resolve(local.root, configured) : configured;
+  const url = configured && resolveRemoteUrl(local, configured);
   const publicUrl = withoutCredentials(url || local.root);
   const baseRef = await tryGit(local, 'rev-parse', '--symbolic-full-name', subject.baseBranch);
   // `--base` may name a commit or a tag, which has no branch name.
   const baseBranch = baseRef?.match(/^refs\/(?:heads|remotes\/[^/]+)\/(.+)/)?.[1];
-  // Submodules are fetched with the user's git settings, so that their credential helpers and SSH keys work.
-  const userEnv = {
-    GIT_CONFIG_GLOBAL: undefined,
-    GIT_CONFIG_NOSYSTEM: undefined,
-    ...withoutHookVariables(env),
-    LC_ALL: 'C',
-    GIT_ALLOW_PROTOCOL: 'https:http:ssh:git:file',
-  };
   return {
     name: basename(publicUrl.replace(/\/?\.git\/?$/, '').replaceAll(':', '/')),
     url: publicUrl,
@@ -54,13 +46,29 @@ export async function openLocalOrigin(
     submodules: {
       baseUrl: url || local.root,
       advice: 'Run `git submodule update --init --recursive`. Sluice will then use your copy of the submodule.',
-      remotesFor: async (address) => [{ url: address, env: async () => userEnv }],
+      remotesFor: async (address) => [{ url: address, env: async () => userGitEnvironment(env) }],
       async localCopy(path) {
         if (!existsSync(join(local.root, path, '.git'))) return undefined;
         const copy = await findRepository(join(local.root, path), env).catch(() => undefined);
         return copy && { objectFolders: listObjectFolders(copy), refs: await readRefs(copy) };
       },
     },
+  };
+}
+
+/** The address of a remote can be a path that is relative to the repository. */
+export function resolveRemoteUrl({ root }: LocalRepository, configured: string): string {
+  return configured.includes(':') ? configured : resolve(root, configured);
+}
+
+/** The variables with which git uses the user's own settings, so that their credential helpers and SSH keys work. */
+export function userGitEnvironment(env: Environment): Environment {
+  return {
+    GIT_CONFIG_GLOBAL: undefined,
+    GIT_CONFIG_NOSYSTEM: undefined,
+    ...withoutHookVariables(env),
+    LC_ALL: 'C',
+    GIT_ALLOW_PROTOCOL: 'https:http:ssh:git:file',
   };
 }
 

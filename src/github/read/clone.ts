@@ -5,7 +5,7 @@ import { getOrCreate } from '../../collections.ts';
 import type { RunSubject } from '../../engine/subject.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import type { SourceFile } from '../../pipeline/pipeline.ts';
-import { CONFIGURATION_PATHS, PIPELINES_FOLDER } from '../../pipeline/repository-config.ts';
+import { readConfigFilesAt } from '../../runs/fetch-config-files.ts';
 import { STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
 import { ALL_REFS, type CloneRefs, listRefs } from '../../workspace/clone/origin.ts';
@@ -131,11 +131,7 @@ export function openRepositoryClone(
     repository,
     defaultHead,
     trustedFiles: async () => treeFiles(repository, await fetchDefaultRef()),
-    async readConfigurationFiles() {
-      const files = treeFiles(repository, await fetchDefaultRef(), [...CONFIGURATION_PATHS, PIPELINES_FOLDER]);
-      const paths = [...(await files.entries()).keys()].filter((path) => /\.ya?ml$/i.test(path));
-      return Promise.all(paths.map((path) => readPlainFile(files, path)));
-    },
+    readConfigurationFiles: async () => readConfigFilesAt(repository, await fetchDefaultRef()),
     async fetchSource(subject, mergeBase) {
       const key = `${subject.head} ${subject.baseBranch} ${subject.fork}`;
       const cached = await sources.get(key)?.catch(() => undefined);
@@ -150,10 +146,4 @@ export function openRepositoryClone(
         return exists ? (await listRecentCommits(repository, 'refs/tip', 1))[0] : undefined;
       }),
   };
-}
-
-async function readPlainFile(files: Files, path: string): Promise<SourceFile> {
-  const bytes = await files.read(path);
-  if (!bytes) throw new SluiceError('configuration', `${path} is a link or a submodule. Make it a plain file.`);
-  return { path, bytes };
 }

@@ -31,6 +31,9 @@ export const PARAM_VALUE_SCHEMA = Type.Unsafe<ParamValue>({
   items: { type: ['string', 'number', 'boolean'] },
 });
 
+/** The name of a repository, as OWNER/NAME. */
+export const REPOSITORY_NAME = /^[A-Za-z0-9][\w-]*\/(?!\.\.?$)[\w.-]+$/;
+
 const GLOB = Type.String({ minLength: 1, 'x-glob': true });
 
 function priceSchema(description: string) {
@@ -190,6 +193,13 @@ const REPORT = Field.section('What Sluice publishes on a pull request.', {
 export const configurationSchema = Field.object(
   "Sluice's settings for one repository, in .github/sluice.yml.",
   {
+    extends: Optional(
+      Field.pattern(
+        REPOSITORY_NAME.source,
+        'a repository as OWNER/NAME, such as acme/.github',
+        "Another repository of the same owner, as OWNER/NAME. Its configuration and pipelines are the base of this repository's.",
+      ),
+    ),
     models: Field.shorthand('standard', MODELS),
     prices: Field.map(PRICE, 'Prices by provider/id. They add to the built-in prices, or override them.', {
       default: {},

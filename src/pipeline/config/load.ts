@@ -1,32 +1,19 @@
-// Loads and validates `.github/sluice.yml`, and derives node types from its `node_templates`.
+// Loads and validates `.github/sluice.yml` with its bases, and derives node types from its `node_templates`.
 
 import { unique } from '../../collections.ts';
 import { findNodeType, readNodeType } from '../load/node.ts';
-import { modelName, validateModelName } from '../models.ts';
-import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
+import { pipelineName } from '../load/pipeline.ts';
+import type { NodeDescriptor } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
 import type { Pipeline, SourceFile } from '../pipeline.ts';
-import {
-  createProblemLog,
-  formatValue,
-  hasErrors,
-  type Problem,
-  type ProblemReporter,
-  type ValuePath,
-} from '../problem.ts';
-import { asList, asRecord, isRecord, mapValues, withDefaults, withProperties } from '../schema/inspect.ts';
+import { formatValue, hasErrors, type Problem, type ProblemReporter, type ValuePath } from '../problem.ts';
+import { asList, asRecord, isRecord, mapValues, withDefaults } from '../schema/inspect.ts';
 import { nodeConfigSchema } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
-import { findYamlValue, normalizeYaml } from '../yaml/normalize.ts';
-import { readYaml, type YamlTree } from '../yaml/tree.ts';
-import {
-  type Configuration,
-  configurationSchema,
-  DEFAULT_TEMPLATE_TYPE,
-  type NodeTemplate,
-  TEMPLATE_SCHEMA,
-  TIERS,
-} from './configuration.ts';
+import { type Base, concealProblems, followExtends, type KnownBases } from './bases.ts';
+import { type Configuration, configurationSchema, DEFAULT_TEMPLATE_TYPE, type NodeTemplate } from './configuration.ts';
+import { readConfigurationFile } from './file.ts';
+import { mergeConfigurationFiles } from './merge.ts';
 import { checkMcp, checkNodeReferences, checkTriggers } from './validate.ts';
 
 /** The result of loading the configuration file. */
@@ -36,6 +23,12 @@ export interface LoadedConfiguration {
   problems: Problem[];
   /** The pipelines that the triggers name, even in an invalid file, because each of them needs a commit status. */
   triggered: string[];
+  /** The repositories that `extends` leads to. The nearest comes first. */
+  bases: Base[];
+  /** Some base is missing from `bases`, because it was refused, could not be read or has not been fetched. */
+  lacksBase: boolean;
+  /** A base that has not been fetched. The configuration lacks its keys, and must not be used for a run. */
+  baseToFetch?: string;
   /** Returns the position of a value in the file, for problems that are found later, when a plan is built. */
   locate(path: ValuePath): Pick<Problem, 'file' | 'line' | 'column'>;
 }
@@ -52,56 +45,40 @@ export function loadConfiguration(
   file?: SourceFile,
   pipelines?: ReadonlyMap<string, Pipeline>,
   types?: readonly NodeDescriptor[],
+  knownBases?: KnownBases,
 ): LoadedConfiguration {
-  const fileName = file?.path ?? '';
-  const log = createProblemLog(fileName);
-  const data = normalizeYaml(file && readYaml(file.bytes, log), configurationSchema, {
-    log,
-    refine: (schema, tree) => (schema === TEMPLATE_SCHEMA ? templateSchema(tree, types ?? []) : schema),
-  });
+  const own = readConfigurationFile(file, types);
+  const { bases, isComplete, baseToFetch } = followExtends(own, knownBases, types);
+  const baseFiles = bases.map(({ configuration }) => configuration);
+  const { data, report, sourceOf } = mergeConfigurationFiles(own, baseFiles);
 
-  for (const tier of TIERS) {
-    const model = asRecord(data.models)[tier];
-    if (typeof model !== 'string' || !model) continue;
-    validateModelName(model, ['models', tier], log, 'so this tier has no model of its own');
-  }
-  checkMcp(data.mcp, log);
-  for (const key of ['prices', 'context_tokens']) data[key] = withFullModelNames(asRecord(data[key]), key, log);
-  if (types) checkTemplates(data.node_templates, types, log);
-  if (pipelines) checkTriggers(data.triggers, pipelines, log);
-  if (pipelines && types) checkNodeReferences(data, pipelines, types, log);
-  if (data.test_command !== undefined && data.test !== undefined) {
-    log.error(['test_command'], '`test_command` is another name for `test`, and both are set.', 'Keep one of them.');
+  if (types) checkTemplates(data.node_templates, types, report);
+  // A base that is missing may define the names that these checks would report as unknown.
+  if (isComplete) {
+    checkMcp(data.mcp, report);
+    if (pipelines) checkTriggers(data.triggers, pipelines, report);
+    if (pipelines && types) checkNodeReferences(data, pipelines, types, report);
   }
 
-  const problems = log.problems();
-  const isValid = !hasErrors(problems);
-  const { test_command: testCommand, ...settings } = data;
-  settings.test ??= testCommand;
-  const configuration = withDefaults(isValid ? settings : {}, configurationSchema);
+  const allProblems = [own, ...baseFiles].flatMap(({ log }) => log.problems());
+  const isValid = !hasErrors(allProblems);
+  // The Action and the App may not both be able to read a base. They must still agree on which of them handles an event.
+  const keptIfInvalid = !isComplete && (data.runner === 'app' || data.runner === 'actions') && { runner: data.runner };
+  const configuration = withDefaults(isValid ? data : keptIfInvalid || {}, configurationSchema);
   const pipelineNames = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
-  const known = pipelineNames.filter((name) => typeof name === 'string').filter((name) => pipelines?.has(name));
+  const known = pipelineNames
+    .filter((name) => typeof name === 'string')
+    .filter((name) => pipelines?.has(name) || (!isComplete && name === pipelineName(name)));
   const usesOwnTriggers = known.length > 0 || (isValid && Array.isArray(data.triggers));
-  const triggered = usesOwnTriggers ? unique(known) : configuration.triggers.map(({ pipeline }) => pipeline);
-  return { configuration, problems, triggered, locate: (path) => ({ file: fileName, ...log.locate(path) }) };
-}
-
-/** Adds the provider to each key that has none, because a model's settings are looked up by `provider/id`. */
-function withFullModelNames(
-  byModel: Record<string, unknown>,
-  setting: string,
-  report: ProblemReporter,
-): Record<string, unknown> {
-  const result: Record<string, unknown> = {};
-  for (const [key, value] of Object.entries(byModel)) {
-    const path = [setting, key];
-    const model = validateModelName(key, path, report, 'so it is never called, and this entry has no effect');
-    if (!model) continue;
-    const name = modelName(model);
-    if (name in result) report.error(path, `${formatValue(name)} is in "${setting}" twice.`, 'Keep one of them.');
-    result[name] = value;
-  }
-  return result;
+  return {
+    configuration,
+    problems: concealProblems(allProblems, bases),
+    triggered: usesOwnTriggers ? unique(known) : configuration.triggers.map(({ pipeline }) => pipeline),
+    bases,
+    lacksBase: !isComplete,
+    baseToFetch,
+    locate: (path) => ({ file: sourceOf(path).path, ...sourceOf(path).log.locate(path) }),
+  };
 }
 
 /** Returns the built-in types, followed by one type for each template whose base type exists. */
@@ -140,11 +117,4 @@ function checkTemplates(raw: unknown, types: readonly NodeDescriptor[], report: 
       if (Object.hasOwn(literalConfig, String(path[configPath.length]))) report.error(path, message, hint);
     }
   }
-}
-
-/** Returns the schema of a template, with the `config` schema of the type that the template is based on. */
-function templateSchema(template: YamlTree, types: readonly NodeDescriptor[]): Schema {
-  const typeValue = findYamlValue(template, 'type');
-  const type = findNodeType(typeValue?.kind === 'scalar' ? typeValue.source : DEFAULT_TEMPLATE_TYPE, types);
-  return type ? withProperties(TEMPLATE_SCHEMA, { config: nodeConfigSchema(type) }) : TEMPLATE_SCHEMA;
 }

@@ -3,7 +3,7 @@
 
 /** The runner's comparison of strings can ignore these characters, and a colour code is not visible to a reader. */
 const INVISIBLE = String.raw`(?:\x1b\[[\d;]*m|[\p{Cf}\p{M}])`;
-const LEADING_COLONS = new RegExp(String.raw`^((?:[^\S\r\n]|${INVISIBLE})*:)(?=${INVISIBLE}*:)`, 'gmu');
+const LEADING_COLONS = new RegExp(String.raw`^((?:[^\S\r\n\ufeff]|${INVISIBLE})*:)(?=${INVISIBLE}*:)`, 'gmu');
 const HASHES_BEFORE_BRACKET = new RegExp(String.raw`(#${INVISIBLE}*#)(?=${INVISIBLE}*\[)`, 'gu');
 
 /** Inserts a space into each `::` and `##[` that the runner would execute. Other colons, as in `std::vector`, are kept. */

@@ -1,6 +1,8 @@
 // Declares every command, with its options and its help text.
 // To add a command, write its handler in commands/ and declare it here. Import the handler only inside `lazyAction`.
 import { Command } from 'commander';
+import { sanitizeText } from '../text/plain.ts';
+import { escapeWorkflowCommands } from '../workflow-commands.ts';
 import { lazyAction } from './command.ts';
 import type { CliContext } from './terminal.ts';
 
@@ -18,17 +20,18 @@ const GATE = ['--gate <[pipeline/]id>', 'choose the gate if several are waiting'
 
 const INSIGHTS_COMMANDS = `
 Commands:
-  list (default)            show the insights, experiments and memories
+  list (default)            show the insights, rules, experiments and memories
   history                   show the latest runs and decisions
   quality                   show each node's time, cost and feedback
-  apply ID                  use an insight in future runs
+  apply ID                  use an insight or a rule in future runs
   ignore ID REASON          never apply an insight
   retire ID                 drop an insight until new runs support it again
   release ID                stop ignoring an insight, or end its quarantine
   record KIND NODE [VALUE]  add an insight of your own
   optimize                  print the best plan within the given limits
-  forget NAME               remove a memory, a learned context file or the
-                            suppression of a kind of finding`;
+  export                    print the learned rules as Markdown guidelines
+  forget NAME               remove a learned rule, a memory or a learned
+                            context file`;
 
 export function createProgram(version: string): Command {
   const program = new Command('sluice')
@@ -36,6 +39,7 @@ export function createProgram(version: string): Command {
     .version(version)
     .option('--verbose', "log decisions, requests, stack traces and each command's output to standard error")
     .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(escapeWorkflowCommands(sanitizeText(text))) })
     .exitOverride()
     .showSuggestionAfterError()
     .showHelpAfterError('Run `sluice --help` to list the commands, or add --help to a command to list its options.')
@@ -120,7 +124,7 @@ function addRunCommands(program: Command): void {
     .option(...GATE)
     .option('--as <kind>', 'unwanted (default), incorrect or incomplete; the last two ask for another attempt')
     .action(runsAction('reject'));
-  repoCommand(program, 'stop [pipeline]', 'stop the run and keep its results so far').action(runsAction('stop'));
+  repoCommand(program, 'stop [run-id|pipeline]', 'stop the run and keep its results so far').action(runsAction('stop'));
   repoCommand(program, 'pause [pipeline]', 'let running nodes finish, but start no more').action(runsAction('pause'));
   repoCommand(program, 'resume [pipeline]', 'continue a run that was paused, stopped or killed')
     .option(...YES)
@@ -130,7 +134,14 @@ function addRunCommands(program: Command): void {
     .option(...YES)
     .option(...APPLY)
     .action(runsAction('retry'));
-  repoCommand(program, 'status', 'show the runs on this branch').action(runsAction('status'));
+  repoCommand(program, 'status [run-id|pipeline]', 'show the runs on this branch, or one run').action(
+    runsAction('status'),
+  );
+  repoCommand(
+    program,
+    'logs [run-id|pipeline]',
+    "replay a run as a timeline, with each node's output and cost (default: the latest run on this branch)",
+  ).action(lazyAction(async () => (await import('./commands/stored-run.ts')).logsCommand));
 }
 
 function addPipelineCommands(program: Command): void {

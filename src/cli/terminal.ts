@@ -1,20 +1,19 @@
 import { createInterface } from 'node:readline/promises';
-import { styleText } from 'node:util';
 import { createLogUpdate } from 'log-update';
 import { listNodes, type Run } from '../engine/run.ts';
 import { enableDebugLog, type OutputStream } from '../log.ts';
 import type { Paint } from '../report/terminal/format.ts';
-import { createProgressLog, progressLines } from '../report/terminal/run.ts';
+import { createProgressLog, PROGRESS_LOG_INTERVAL_MS, runTitle, stepLines } from '../report/terminal/progress.ts';
+import { createScreen } from '../report/terminal/screen.ts';
 import type { Reporter } from '../runs/ports.ts';
 import { credentialsIn } from '../runs/process/credentials.ts';
-import { truncateEnd } from '../text/plain.ts';
 import { createRedactor, type Redactor, secretsInEnvironment } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { createRedactedStream } from '../text/redact-stream.ts';
-import { escapeWorkflowCommands, jsonForLog } from '../workflow-commands.ts';
+import { jsonForLog } from '../workflow-commands.ts';
 import type { Environment } from '../workspace/git.ts';
 
-/** The CLI prints everything through this interface, which redacts secrets. */
+/** The CLI prints everything through this interface, which redacts secrets and fits the text to the terminal. */
 export interface Terminal {
   paint: Paint;
   redactor: Redactor;
@@ -39,6 +38,8 @@ export interface CliContext {
 }
 
 const REDRAW_INTERVAL_MS = 100;
+/** A narrower terminal is treated as having this width. */
+const MIN_WIDTH = 20;
 
 export function openTerminal(env: Environment, { json = false, verbose = false }): Terminal {
   const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
@@ -47,21 +48,23 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
   const supportsEscapes = output.isTTY && env.TERM !== 'dumb';
   // Redrawing would erase the debug lines, so with --verbose the progress is printed line by line.
   const redrawsProgress = supportsEscapes && !verbose;
-  const paint: Paint = (colour, text) =>
-    supportsEscapes && !env.NO_COLOR ? styleText(colour, text, { validateStream: false }) : text;
+  const colours = supportsEscapes && !env.NO_COLOR;
+  const { paint, render } = createScreen({ colours, width: () => widthOf(output, env), redact });
   const liveView = createLogUpdate(output, { showCursor: true });
   const newProgressLines = createProgressLog(paint);
 
   const printTo = (stream: NodeJS.WriteStream) => (text: string) => {
     liveView.done();
-    stream.write(`${escapeWorkflowCommands(redact(text))}\n`);
+    stream.write(`${render(text, { plain: !stream.isTTY })}\n`);
   };
   const print = printTo(output);
   const printError = printTo(process.stderr);
   if (verbose) {
+    // These lines are not wrapped, so that each one starts with its source.
+    const write = (text: string): void => printError(paint('verbatim', text));
     const openOutput = (node: string): OutputStream =>
-      createRedactedStream(redactor, (lines) => printError(lines.map((line) => `[${node}] ${line}`).join('\n')));
-    enableDebugLog({ redact, write: printError, openOutput });
+      createRedactedStream(redactor, (lines) => write(lines.map((line) => `[${node}] ${line}`).join('\n')));
+    enableDebugLog({ redact, write, openOutput });
   }
 
   function suggestVerbose(): void {
@@ -69,12 +72,8 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
   }
 
   function showProgress(run: Run): void {
-    if (redrawsProgress) {
-      const lines = progressLines(run, paint, Date.now()).map((line) => truncateEnd(line, 400));
-      liveView(redact(lines.join('\n')));
-    } else {
-      newProgressLines(run).forEach(print);
-    }
+    if (redrawsProgress) liveView(render([runTitle(run, paint), ...stepLines(run, paint, Date.now())].join('\n')));
+    else newProgressLines(run, Date.now()).forEach(print);
   }
 
   function createReporter(): Reporter {
@@ -83,8 +82,8 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
       update({ run }) {
         // The user asked about the new run, so an older run that is being superseded is not shown.
         if (run.stop?.status === 'superseded') return;
-        if (redrawsProgress) timer ??= setInterval(() => showProgress(run), REDRAW_INTERVAL_MS);
-        else showProgress(run);
+        timer ??= setInterval(() => showProgress(run), redrawsProgress ? REDRAW_INTERVAL_MS : PROGRESS_LOG_INTERVAL_MS);
+        if (!redrawsProgress) showProgress(run);
       },
       pause() {},
       async finish({ run }) {
@@ -112,4 +111,10 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
     ask: process.stdin.isTTY && output.isTTY ? ask : undefined,
     createReporter,
   };
+}
+
+/** `COLUMNS` has priority over the terminal's own width. Without either, as in a pipe, lines are not wrapped. */
+function widthOf(output: NodeJS.WriteStream, { COLUMNS = '' }: Environment): number | undefined {
+  const columns = (/^\d+$/.test(COLUMNS) && Number(COLUMNS)) || (output.isTTY && output.columns);
+  return columns ? Math.max(columns, MIN_WIDTH) : undefined;
 }

@@ -16,6 +16,7 @@ import type { Store } from '../store/store.ts';
 import { answerQuestion } from './answers/answer-question.ts';
 import { whyNotForHead } from './commands/commit-seen.ts';
 import { listPipelines } from './commands/list.ts';
+import { describeUnknownRun, findRunById } from './commands/run-id.ts';
 import { recordSkipCommand } from './commands/skip.ts';
 import { createPipeline } from './create-pipeline.ts';
 import { executeRuns } from './execute-run.ts';
@@ -130,7 +131,8 @@ async function handleOnHead(job: JobContext, intent: Intent): Promise<Step> {
   const mayRunNodes = !isConfigInvalid && !(intent.type === 'status' && isLocalSubject(subject));
   const step = await handleRuns(job, intent, job.recordOnly || !mayRunNodes);
   if (step.next.type === 'rereadHead') return step;
-  const replies = intent.type === 'status' ? [statusReply(platform.store, step.replies)] : step.replies;
+  const replies =
+    intent.type === 'status' ? [await statusReply(platform.store, step.replies, intent.pipeline)] : step.replies;
   return mayRunNodes ? { ...step, replies } : done(...replies);
 }
 
@@ -183,9 +185,21 @@ function invalidConfigReplies({ config, subject }: JobContext, intent: Intent): 
   return pipelines.map((pipeline) => ({ kind: 'invalid', pipeline, head: subject.head, errors }));
 }
 
-function statusReply(store: Store, replies: Reply[]): Reply {
+/** `named` is the name of a pipeline or the id of a run. */
+async function statusReply(store: Store, replies: Reply[], named?: string): Promise<Reply> {
   const views = replies.flatMap((reply) => (reply.kind === 'run' ? [reply.view] : []));
   // The store's warnings are normally part of a run's report. With no run to show, they are the answer.
   if (views.length === 0 && store.warnings().length > 0) return { kind: 'refusal', reason: store.warnings().join(' ') };
-  return { kind: 'status', views };
+  if (named === undefined) return { kind: 'status', views };
+  const found = findRunById((await store.readCached()).record, named);
+  if (found && 'reason' in found) return { kind: 'refusal', ...found };
+  const chosen = views.filter(({ run }) => (found ? run.id === found.id : run.plan.pipeline === named));
+  if (chosen.length > 0) return { kind: 'status', views: chosen };
+  return {
+    kind: 'refusal',
+    reason: describeUnknownRun(
+      named,
+      views.map(({ run }) => run),
+    ),
+  };
 }

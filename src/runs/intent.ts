@@ -58,13 +58,14 @@ type Command =
   | ({ type: 'reject'; kind: RejectionKind; reason: string } & GateSelector)
   /** `usd` is the amount that the maintainer named, if they named one. */
   | { type: 'approve_budget'; pipeline?: string; usd?: number }
-  | { type: 'stop' | 'pause' | 'resume'; pipeline?: string }
+  /** `pipeline` may also be the id of a run. */
+  | { type: 'stop' | 'pause' | 'resume' | 'status'; pipeline?: string }
   | { type: 'skip'; pipeline?: string; reason?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
   | { type: 'create'; task: TaskSpec; name?: string }
   | TextCommand
   | InsightsCommand
-  | { type: 'status' | 'list' | 'help' };
+  | { type: 'list' | 'help' };
 
 /** Handling the same intent a second time does nothing twice. */
 export type Intent =

@@ -25,8 +25,16 @@ export function siblingRunsOf(record: SubjectRecord, stored: StoredRun): Sibling
 }
 
 export function buildRunView({ platform, config }: ViewContext, run: Run, siblings: SiblingRuns): RunView {
-  const gates = config.configuration.cost_gates;
   const readOnlyReason = platform.store.readOnlyReason();
+  return {
+    ...viewWithoutWarnings(config, run, siblings),
+    warnings: [...platform.store.warnings(), ...(readOnlyReason ? [readOnlyReason] : [])].map(platform.redactor.redact),
+  };
+}
+
+/** The view of a run that was read without a store. */
+export function viewWithoutWarnings(config: JobContext['config'], run: Run, siblings: SiblingRuns): RunView {
+  const gates = config.configuration.cost_gates;
   return {
     run,
     latest: siblings.latest,
@@ -34,7 +42,7 @@ export function buildRunView({ platform, config }: ViewContext, run: Run, siblin
     subjectUsd: siblings.othersUsd + run.costUsd + run.lostUsd,
     limitUsd: runCostLimit(run, gates),
     warnFromPercent: gates.per_pipeline_limits.warning_threshold_pct,
-    warnings: [...platform.store.warnings(), ...(readOnlyReason ? [readOnlyReason] : [])].map(platform.redactor.redact),
+    warnings: [],
   };
 }
 

@@ -1,6 +1,7 @@
 // The commands that also exist as `/sluice` comments. Each handler is named after its command. It builds the same
 // `UserCommand` as the comment does, and executes it on the local repository.
 
+import { isFinalStatus } from '../../engine/run.ts';
 import { usageError } from '../../errors.ts';
 import { INSIGHTS_GRAMMARS } from '../../learning/parse-command.ts';
 import { replyJson } from '../../report/json.ts';
@@ -13,14 +14,18 @@ import {
   rejectCommand,
   runCommand,
 } from '../../runs/commands/parse.ts';
+import { describeEndedRun, looksLikeRunId } from '../../runs/commands/run-id.ts';
 import { textCommand } from '../../runs/commands/text-commands.ts';
 import type { UserCommand } from '../../runs/intent.ts';
 import { decodeText } from '../../text/decode.ts';
 import { EXIT } from '../command.ts';
-import { openFolder, readNamedFile } from '../local/checkout.ts';
+import { openFolder, openLocalCheckout, readNamedFile } from '../local/checkout.ts';
+import { STATE_REF } from '../local/platform.ts';
 import { resolveLocalCommit } from '../local/repository.ts';
+import { branchOf, findRunWithId } from '../local/stored-runs.ts';
 import type { CliContext } from '../terminal.ts';
 import { type ExecuteOptions, executeUserCommand } from './execute.ts';
+import { statusOfRun } from './stored-run.ts';
 
 interface RunOptions extends ExecuteOptions {
   param?: string[];
@@ -46,15 +51,28 @@ export const fix = handlerFor<string[]>((words) => textCommand('fix', words.join
 export const reject = handlerFor<string[]>((words, { gate, as }) =>
   rejectCommand(words.join(' ').split(' '), { gate, kind: as }),
 );
-export const stop = handlerFor((pipeline) => ({ type: 'stop', pipeline }));
 export const pause = handlerFor((pipeline) => ({ type: 'pause', pipeline }));
 export const resume = handlerFor((pipeline) => ({ type: 'resume', pipeline }));
 export const retry = handlerFor((node) => ({ type: 'retry', ...parseNodePath(node) }));
 export const insights = handlerFor<string[]>((words, options) => parseLikeComment('insights', words, options));
 export const remember = handlerFor<string[]>((words, options) => parseLikeComment('remember', words, options));
 
-export function status(options: RunOptions, context: CliContext): Promise<number> {
+export function status(given: string | undefined, options: RunOptions, context: CliContext): Promise<number> {
+  if (given !== undefined) return statusOfRun(given, options, context);
   return executeUserCommand({ type: 'status' }, options, context);
+}
+
+/** A run's id can name a run on any local branch, such as one that another work tree has checked out. */
+export async function stop(given: string | undefined, options: RunOptions, context: CliContext): Promise<number> {
+  const command = { type: 'stop', pipeline: given } as const;
+  if (given === undefined || !looksLikeRunId(given)) return executeUserCommand(command, options, context);
+  const { local, config } = await openLocalCheckout(options.repo, context.env);
+  const found = config.pipelines.has(given) ? undefined : await findRunWithId(local, given);
+  if (found && isFinalStatus(found.summary.status)) throw usageError(describeEndedRun(found.summary));
+  if (found && found.ref !== STATE_REF)
+    throw usageError(`That run is on GitHub. To stop it, comment \`/sluice stop ${found.summary.id}\` there.`);
+  const onItsBranch = { ...options, branch: found?.stored && branchOf(found.stored) };
+  return executeUserCommand(command, onItsBranch, context);
 }
 
 export function implement(text: string | undefined, options: RunOptions, context: CliContext): Promise<number> {

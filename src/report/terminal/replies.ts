@@ -9,7 +9,8 @@ import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRow
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
 import { describeRunCounts, type Reply, type RunView } from '../view.ts';
 import { type Paint, textTable } from './format.ts';
-import { progressLines, runReportText } from './run.ts';
+import { runTitle, stepLines } from './progress.ts';
+import { runReportText } from './run.ts';
 
 /** `commandPrefix` is "sluice" in a shell and "/sluice" on GitHub. */
 export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'): string {
@@ -57,20 +58,21 @@ export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'):
 }
 
 function fullRunText(view: RunView, paint: Paint): string {
-  return [...progressLines(view.run, paint), '', runReportText(view, paint)].join('\n');
+  return [runTitle(view.run, paint), ...stepLines(view.run, paint), '', runReportText(view, paint)].join('\n');
 }
 
 function draftText(draft: PipelineDraft, paint: Paint): string {
   return [
     describeDraftOrigin(draft),
-    sanitizeText(draft.yaml.trimEnd()),
+    paint('verbatim', sanitizeText(draft.yaml.trimEnd())),
     textTable(PLAN_HEADINGS, planRows(draft.estimate.planned), paint),
     sanitizeText([...estimateLines(draft.estimate), ...draft.problems.map(formatProblem)].join('\n')),
   ].join('\n\n');
 }
 
 function insightsText({ sections }: InsightsReport, paint: Paint): string {
-  const blocks = sections.map(({ title, text, table, items = [] }) => [
+  const blocks = sections.map(({ title, text, table, items = [], markdownFile }) => [
+    markdownFile && paint('verbatim', sanitizeText(markdownFile)),
     title && paint('bold', oneLine(title)),
     text && oneLine(text),
     table && textTable(table.headings, table.rows, paint),

@@ -1,21 +1,13 @@
 // A run as terminal text: its progress, with one line for each node, and the report that is printed after that.
 
-import { getOrCreate } from '../../collections.ts';
 import type { FailureCause } from '../../engine/assessment.ts';
-import {
-  listNodes,
-  type NodeState,
-  type NodeStatus,
-  type Run,
-  type WaitingGate,
-  waitingGates,
-} from '../../engine/run.ts';
+import { listNodes, type NodeState, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
+import { listPatches } from '../../engine/run-patches.ts';
 import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
-import { abbreviateList, formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
+import { abbreviateList, formatDuration, formatUsd } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
 import { oneLine } from '../../text/plain.ts';
 import { describeReachedLimits } from '../budget-text.ts';
-import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import { describeFixChoice } from '../fix-choice.ts';
 import { approveCommandText, buildHeadline } from '../headline.ts';
 import {
@@ -23,7 +15,6 @@ import {
   describePatchTests,
   leftOutItems,
   listReplyParts,
-  reportedPatch,
   runNotes,
   runWarnings,
   shouldShowOutput,
@@ -51,7 +42,7 @@ export function runReportText(view: RunView, paint: Paint, customNextStep?: stri
       listReplyParts(run).flatMap(({ text, code }) => [oneLine(text), ...(code ? toLines(code).map(indent) : [])]),
     ],
     ...(run.plan.request ? [] : findingSections(run, paint)),
-    ...patchSections(run, paint),
+    ...patchSections(run, paint, customNextStep !== undefined),
     ...waitingGates(run).map((node) => fixChoiceSection(run, node)),
     ['Dropped from the fix', droppedLines],
     ['Left out', leftOutItems(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`))],
@@ -92,14 +83,19 @@ export function attachmentTexts(nodes: NodeState[]): TextSection[] {
   });
 }
 
-function patchSections(run: Run, paint: Paint): TextSection[] {
-  const suggestions = listNodes(run)
-    .flatMap((node) => node.result?.offer ?? [])
-    .map(({ reason, patch }): TextSection => [`Not applied: ${reason}`, diffText(patch, paint).split('\n')]);
-  const patch = reportedPatch(run);
-  if (!patch) return suggestions;
-  const lines = [...diffText(patch, paint).split('\n'), '', oneLine(describePatchTests(run, patch))];
-  return [[`Fix: ${describePatchSize(patch)}`, lines], ...suggestions];
+/** After `--apply`, the patches that have no problem are on the branch, so nothing says how to apply them. */
+function patchSections(run: Run, paint: Paint, wasApplied: boolean): TextSection[] {
+  return listPatches(run).map(({ patch, reason, problem, saved }) => {
+    const isOpen = !wasApplied || problem !== undefined;
+    const lines = [
+      ...diffText(patch, paint).split('\n'),
+      '',
+      oneLine(describePatchTests(run, patch)),
+      ...(isOpen && reason ? [oneLine(`Not committed, because ${reason}.`)] : []),
+      ...(isOpen && saved ? [paint('verbatim', `To apply it: ${oneLine(saved.command)}`)] : []),
+    ];
+    return [`Fix: ${describePatchSize(patch)}`, lines];
+  });
 }
 
 export function fixChoiceSection(run: Run, node: WaitingGate): TextSection {
@@ -130,49 +126,4 @@ function waitingLines(run: Run): string[] {
   ];
 }
 
-const NODE_SYMBOLS: Record<NodeStatus | 'declined', [Colour, string]> = {
-  pending: ['dim', '·'],
-  running: ['cyan', '▸'],
-  waiting: ['yellow', '?'],
-  success: ['green', '✓'],
-  failed: ['red', '✗'],
-  skipped: ['dim', '-'],
-  declined: ['dim', '-'],
-  blocked: ['dim', '⊘'],
-  cancelled: ['dim', '■'],
-};
-
-/** The title and all nodes. If `now` is given, the time of a running node includes its current attempt. */
-export function progressLines(run: Run, paint: Paint, now?: number): string[] {
-  return [titleLine(run, paint), ...listNodes(run).map((node) => nodeLine(run, node, paint, now))];
-}
-
-/** For output that cannot be redrawn. Each call of the returned function gives only the lines that are new. */
-export function createProgressLog(paint: Paint): (run: Run) => string[] {
-  const printedByRun = new Map<string, Map<string, string>>();
-  return (run) => {
-    const lines = printedByRun.has(run.id) ? [] : [titleLine(run, paint)];
-    const printed = getOrCreate(printedByRun, run.id, () => new Map());
-    for (const node of listNodes(run).filter((node) => node.status !== 'pending' && node.status !== 'running')) {
-      // The duration changes when a node runs again, so a second result with the same status is printed too.
-      const state = `${node.status} ${node.durationMs}`;
-      if (printed.get(node.id) !== state) lines.push(nodeLine(run, node, paint));
-      printed.set(node.id, state);
-    }
-    return lines;
-  };
-}
-
-function titleLine({ plan, subject }: Run, paint: Paint): string {
-  return `${paint('bold', plan.pipeline)} on ${oneLine(subject.branch)} at ${shortCommit(subject.head)}, against ${oneLine(subject.baseBranch)}`;
-}
-
-function nodeLine(run: Run, node: NodeState, paint: Paint, now?: number): string {
-  const idWidth = Math.max(...run.plan.nodes.map(({ id }) => id.length));
-  const status = isDeclinedOffer(node) ? 'declined' : node.status;
-  const [colour, symbol] = NODE_SYMBOLS[status];
-  const elapsed = node.durationMs + (node.startedAt && now ? now - node.startedAt : 0);
-  const timeAndCost = node.attempt > 0 ? `${formatDuration(elapsed)} ${formatUsd(node.costUsd).padStart(8)}` : '';
-  const summary = status === 'running' && node.attempt === 1 ? '' : oneLine(nodeSummary(node));
-  return `  ${paint(colour, symbol)} ${node.id.padEnd(idWidth)}  ${paint(colour, status.padEnd(9))}${paint('dim', timeAndCost.padStart(20))}  ${summary}`.trimEnd();
-}
+export { createProgressLog } from './progress.ts';

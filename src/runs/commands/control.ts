@@ -15,6 +15,7 @@ import type { JobContext } from '../ports.ts';
 import { branchTipAfter, listTargetRuns, type TargetRun } from '../stored-run.ts';
 import { approveBudget } from './budget.ts';
 import { decideGate } from './gate.ts';
+import { describeEndedRun, describeUnknownRun, findRunById } from './run-id.ts';
 import { forgetStops, rememberStop, stopDecision } from './stop-requests.ts';
 
 /** Returns a refusal if the command does nothing. A redelivered command is ignored. */
@@ -40,18 +41,27 @@ function addCommandDecisions(job: JobContext, state: StoredState, intent: Contro
   const { pipeline, person } = intent;
   const { by } = person;
   const stopsRuns = intent.type === 'stop' || intent.type === 'pause';
-  if (stopsRuns) rememberStop(job, state.record, intent);
+  const isPipeline = pipeline === undefined || job.config.pipelines.has(pipeline);
+  const byId = isPipeline ? undefined : findRunById(state.record, pipeline);
+  if (byId && 'reason' in byId) return byId;
+  if (byId && stopsRuns && isFinalStatus(byId.status)) return { reason: describeEndedRun(byId) };
+  // A command that names a run by its id does not apply to the runs that are still queued.
+  const stopsQueuedRuns = stopsRuns && isPipeline;
+  if (stopsQueuedRuns) rememberStop(job, state.record, intent);
   const forgotStop = intent.type === 'resume' && forgetStops(job, state.record, intent);
-  const affectsQueuedRuns = (stopsRuns || forgotStop) && !isLocalSubject(job.subject);
+  const affectsQueuedRuns = (stopsQueuedRuns || forgotStop) && !isLocalSubject(job.subject);
   const whenNoRun = (fateIfQueued: string, otherwise: string): string =>
     affectsQueuedRuns ? `No run is in progress. If one is queued, it will ${fateIfQueued}.` : otherwise;
 
   const all = listTargetRuns(state.record);
-  const targets = all.filter(({ run }) => pipeline === undefined || run.plan.pipeline === pipeline);
-  if (pipeline !== undefined && targets.length === 0 && !(affectsQueuedRuns && job.config.pipelines.has(pipeline))) {
-    const names = all.map(({ run }) => run.plan.pipeline);
-    return { reason: `${pipeline} has no run here.${names.length > 0 ? ` ${didYouMean(pipeline, names)}` : ''}` };
-  }
+  const targets = all.filter(({ run }) => pipeline === undefined || run.plan.pipeline === (byId?.pipeline ?? pipeline));
+  if (pipeline !== undefined && targets.length === 0 && !(affectsQueuedRuns && isPipeline))
+    return {
+      reason: describeUnknownRun(
+        pipeline,
+        all.map(({ run }) => run),
+      ),
+    };
   if (person.run !== undefined && !targets.some(({ run }) => run.id === person.run))
     return { reason: 'That button is invalid: it belongs to an earlier run. Use the checks of the newest commit.' };
   if (intent.type === 'approve' || intent.type === 'reject') return decideGate(job, state.record, targets, intent);

@@ -28,11 +28,11 @@ interface CommandGrammar {
   build(words: CommandArguments): UserCommand;
 }
 
-const withoutArguments = (type: 'status' | 'list' | 'help'): CommandGrammar => ({
+const withoutArguments = (type: 'list' | 'help'): CommandGrammar => ({
   maxArguments: 0,
   build: () => ({ type }),
 });
-const withPipelineName = (type: 'stop' | 'pause' | 'resume'): CommandGrammar => ({
+const withPipelineOrRun = (type: 'stop' | 'pause' | 'resume' | 'status'): CommandGrammar => ({
   maxArguments: 1,
   build: ({ rest }) => ({ type, pipeline: rest[0] }),
 });
@@ -69,9 +69,9 @@ const GRAMMARS: Record<string, CommandGrammar> = {
       reason: truncateEnd(rest.join(' '), 300) || undefined,
     }),
   },
-  stop: withPipelineName('stop'),
-  pause: withPipelineName('pause'),
-  resume: withPipelineName('resume'),
+  stop: withPipelineOrRun('stop'),
+  pause: withPipelineOrRun('pause'),
+  resume: withPipelineOrRun('resume'),
   retry: { maxArguments: 1, build: ({ rest }) => ({ type: 'retry', ...parseNodePath(rest[0]) }) },
   implement: {
     flags: ['dry-run'],
@@ -86,7 +86,7 @@ const GRAMMARS: Record<string, CommandGrammar> = {
       return { type: 'create', task: { description: rest.join(' ') } };
     },
   },
-  status: withoutArguments('status'),
+  status: withPipelineOrRun('status'),
   list: withoutArguments('list'),
   insights: INSIGHTS_GRAMMARS.insights,
   remember: { ...INSIGHTS_GRAMMARS.remember, ...TEXT },

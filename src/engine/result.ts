@@ -118,6 +118,8 @@ export interface Fix {
   repair?: { cause: string; expectations: string[]; unconfirmed?: boolean };
   /** Sentences for the person who approves the fix, on what it does to the tests and the checkers. */
   warnings?: string[];
+  /** The fix moves code to another language, so the test command may work only with it. */
+  migration?: boolean;
   /** The fix includes a test that fails without it and passes with it. */
   proven?: boolean;
 }

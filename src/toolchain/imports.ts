@@ -56,6 +56,19 @@ function scriptImports(from: string, text: string): ImportStatement[] {
   });
 }
 
+/** Gives the script's imports of renamed files their new extension. `newPaths` maps each old path to its new path. */
+export function renameImports(from: string, text: string, newPaths: ReadonlyMap<string, string>): string {
+  return text.replace(SCRIPT_IMPORT, (statement: string, _typeOnly, declared?: string, _call?, called?: string) => {
+    const specifier = declared ?? called ?? '';
+    const path = joinPath(posix.dirname(from), specifier);
+    const newPath = newPaths.get(path) ?? newPaths.get(`${path}.js`);
+    if (!newPath) return statement;
+    const start = statement.lastIndexOf(specifier);
+    const renamed = specifier.replace(/\.[cm]?jsx?$/, '') + posix.extname(newPath);
+    return statement.slice(0, start) + renamed + statement.slice(start + specifier.length);
+  });
+}
+
 function pythonImports(from: string, text: string): ImportStatement[] {
   return [...text.matchAll(PYTHON_IMPORT)].flatMap((match) => {
     const [, indent, dots = '', parent, names = '', whole] = match;

@@ -1,3 +1,4 @@
+import { SluiceError } from '../errors.ts';
 import { shellQuote } from '../text/shell-parser.ts';
 import type { CommandFolder } from '../workspace/command.ts';
 import type { Files } from '../workspace/files.ts';
@@ -31,7 +32,9 @@ export async function runTypeCheck(
   const lines = result.stdout.toString().split(/\r?\n/);
   const errors = filterMatching(lines, /(^|: )error TS\d+/);
   if (didNotFinish(result) || (result.exitCode !== 0 && errors.length === 0))
-    throw toolError('tsc', result, { next: 'Run it yourself to see why.' });
+    throw result.exitCode === 127
+      ? new SluiceError('configuration', 'tsc is not installed. Add `typescript` to the development dependencies.')
+      : toolError('tsc', result, { next: 'Run it yourself to see why.' });
   return {
     errors: errors.map((line) => ({ key: line.replace(/\(\d+,\d+\)/, ''), line })),
     checked: new Set(lines.map((line) => line.replace(`${folder.root}/`, ''))),
@@ -39,11 +42,18 @@ export async function runTypeCheck(
 }
 
 /** Returns a tsconfig.json for a project that is only partly migrated to TypeScript. */
-export function starterTsconfig({ folder, strict, jsx }: { folder: string; strict: boolean; jsx: boolean }): string {
+export function starterTsconfig(options: {
+  folder: string;
+  strict: boolean;
+  jsx: boolean;
+  hasNodeTypes: boolean;
+}): string {
+  const { folder, strict, jsx, hasNodeTypes } = options;
   const compilerOptions = {
     target: 'es2022',
     module: 'nodenext',
     jsx: jsx ? 'preserve' : undefined,
+    types: hasNodeTypes ? ['node'] : undefined,
     strict,
     allowJs: true,
     skipLibCheck: true,

@@ -24,6 +24,7 @@ import { FINDING_CATEGORIES } from '../shared/finding-categories.ts';
 import { listUnfixedFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
 import { confirmFixes } from './confirm-fixes.ts';
+import { followInstructions } from './follow-instructions.ts';
 import { fixWithModel } from './model-fixes.ts';
 import { applyFixes, createFix, groupSplices, readFixedFiles } from './splices.ts';
 
@@ -34,7 +35,7 @@ const NOT_REPAIRED = 'Could not repair the failing checks';
 export const autoFixer = defineNode({
   name: 'AutoFixer',
   description:
-    'Has a model repair the checks that the change broke, applies the fixes that analyzers and proofs supply, has a model fix the other findings, and checks each fix.',
+    'Has a model repair the checks that the change broke, applies the fixes that analyzers and proofs supply, has a model fix the other findings, and checks each fix. With nothing to fix, it carries out its `instructions`.',
   capabilities: ['read', 'run', 'edit'],
   model: { need: 'optional', tier: 'standard', routed: true },
   role: () => 'fix',
@@ -76,6 +77,13 @@ export const autoFixer = defineNode({
     const repair = mayRepair ? await repairBrokenChecks(context, fixable, config.repair_rounds) : undefined;
     const repairs = repair?.fix ? [repair.fix] : [];
     const findings = fixable.filter(({ fingerprint }) => !repair?.fix?.findings.includes(fingerprint));
+    const { require_confirmation, commit_message_prefix } = config;
+    const settings = { require_confirmation, commit_message_prefix };
+    // Without a model, instructions after a reviewer are taken as guidance for fixes, and so are no error.
+    const followsReview = context.ancestors.some(({ checkKind }) => checkKind === 'review');
+    if (fixable.length === 0 && !repair && config.instructions?.trim() && (model || !followsReview)) {
+      return { ...(await followInstructions(context)), data: { fixed: 0, attempted: 0, repaired: false, ...settings } };
+    }
     if (findings.length === 0 && !repair?.fix) return skippedResult(repair ? NOT_REPAIRED : 'Nothing to fix');
 
     const supplied = await collectSuppliedFixes(context, findings);
@@ -104,7 +112,6 @@ export const autoFixer = defineNode({
     const attempts = attempted > 0 ? `; ${pluralize(attempted, 'fix', 'fixes')} attempted but not confirmed` : '';
     const repaired = fixes.some((fix) => fix.repair);
     const repairSummary = repair && (repaired ? 'Repaired the failing checks' : NOT_REPAIRED);
-    const { require_confirmation, commit_message_prefix } = config;
     return {
       status: 'success',
       summary: [repairSummary, fixable.length > 0 && `Made a fix for ${fixed} of ${total}${attempts}`]
@@ -112,13 +119,7 @@ export const autoFixer = defineNode({
         .join('. '),
       edited: await applyFixes(context.openDraft(), fixes),
       fixes,
-      data: {
-        fixed,
-        attempted,
-        repaired,
-        require_confirmation,
-        commit_message_prefix,
-      },
+      data: { fixed, attempted, repaired, ...settings },
     };
   },
 });

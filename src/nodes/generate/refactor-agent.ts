@@ -5,6 +5,7 @@ import { skippedResult } from '../../engine/result.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { splitLines } from '../../text/lines.ts';
+import { codeBlock } from '../../text/markdown.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { exportPatch } from '../../workspace/patches.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
@@ -91,7 +92,7 @@ export const refactorAgent = defineNode({
     });
     if (!config.dry_run || !('edited' in result)) return result;
     const diff = await exportPatch(context.workspace.repository, context.tree, result.edited);
-    const log = paragraphs(result.log, truncateEnd(diff.toString(), 16_000));
+    const log = paragraphs(result.log, codeBlock(truncateEnd(diff.toString(), 16_000), 'diff'));
     return { status: 'success', summary: `Dry run. ${result.summary}`, data: result.data, log, logIsDocument: true };
   },
 });

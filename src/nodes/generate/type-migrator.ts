@@ -1,19 +1,23 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { groupBy } from '../../collections.ts';
 import { skippedResult } from '../../engine/result.ts';
+import { listNodes } from '../../engine/run.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
+import { readTextOrEmpty } from '../../toolchain/folder-view.ts';
 import { type FileImport, readImports } from '../../toolchain/imports.ts';
 import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
-import type { EditContext } from '../node-context.ts';
+import type { EditContext, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, globListKey, integerKey, keysOf, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
+import { findTestSuite, runTestSuite, type TestSuite } from '../test/test-suite.ts';
+import { checkTestsLoadTypeScript, checkTypePackages } from './migration-needs.ts';
 import type { FailedValidation } from './shared/generate-edit.ts';
 import { type DraftChange, generateEdit, type OutputValidation, scopeOfPaths } from './shared/generate-edit.ts';
-import { checkForWeakenedTests } from './shared/test-checks.ts';
+import { checkForWeakenedTests, toFailedValidation } from './shared/test-checks.ts';
 
 const SYSTEM_PROMPT = `You finish moving JavaScript files to TypeScript. They have been renamed already. Give them true types, \
 taken from how values are made and used, and leave what the code does at run time as it is. Prefer \`unknown\` with a \
@@ -59,7 +63,7 @@ type MigratorConfig = ConfigOf<typeof KEYS>;
 export const typeMigrator = defineNode({
   name: 'TypeMigrator',
   description:
-    "Renames JavaScript files to TypeScript, asks a model to add types, and checks them with the repository's `tsc`.",
+    "Renames JavaScript files to TypeScript, asks a model to add types, and checks them with the repository's `tsc` and tests. It calls no model if those cannot handle TypeScript.",
   capabilities: ['read', 'edit', 'run'],
   model: { need: 'required', tier: 'standard' },
   role: () => 'fix',
@@ -87,8 +91,28 @@ export const typeMigrator = defineNode({
     }
     const existingErrors = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));
     const oldPaths = new Map(batch.map((path) => [renamed(path), path]));
-    const draft = await renameFiles(context, oldPaths);
-    const afterRename = await compile(draft.tree(), targets);
+    const manifest = await readTextOrEmpty(files, 'package.json');
+    const hasNodeTypes = manifest.includes('"@types/node"');
+    const draft = await renameFiles(context, oldPaths, hasNodeTypes);
+    const listErrors = async (): Promise<string[]> =>
+      (await compile(draft.tree(), targets)).errors.flatMap(({ key, line }) => (existingErrors.has(key) ? [] : line));
+    let errorsToFix = await listErrors();
+    const missingTypes = checkTypePackages(errorsToFix, hasNodeTypes);
+    if (missingTypes) return missingTypes;
+
+    const suite = await findLaterSuite(context);
+    if (suite) {
+      const loaded = await checkTestsLoadTypeScript(context, suite, {
+        tree: draft.tree(),
+        newPaths: new Map(batch.map((path) => [path, renamed(path)])),
+        imports: imports.filter(
+          ({ from, to }) => batch.includes(to) && (config.handle_imports || batch.includes(from)),
+        ),
+      });
+      if ('failure' in loaded) return loaded.failure;
+      await draft.write(loaded.edits);
+      if (loaded.edits.size > 0) errorsToFix = await listErrors();
+    }
 
     async function validate(edit: DraftChange): Promise<OutputValidation> {
       const failed = (await checkForSuppressions(edit, oldPaths)) ?? (await checkForWeakenedTests(edit));
@@ -102,6 +126,8 @@ export const typeMigrator = defineNode({
       const unchecked = targets.filter((path) => !checked.has(path));
       const cause = 'it is missing, or tsconfig.json leaves it out';
       if (unchecked.length > 0) return { problem: `tsc does not check ${abbreviateList(unchecked)}: ${cause}` };
+      const tests = suite && (await runTestSuite(context, suite, edit.tree));
+      if (tests?.outcome === 'failed') return toFailedValidation(tests);
       const remaining = candidates.length - batch.length;
       return { evidence: 'tsc finds no new error', data: { migrated: targets, remaining } };
     }
@@ -111,8 +137,7 @@ export const typeMigrator = defineNode({
       ...(config.handle_imports ? new Set(importsOfBatch.map(({ from }) => from)) : []),
       ...(config.tsconfig_update ? ['tsconfig.json'] : []),
     ];
-    const errorsToFix = afterRename.errors.filter(({ key }) => !existingErrors.has(key)).slice(0, 100);
-    return generateEdit(context, {
+    const result = await generateEdit(context, {
       draft,
       system: SYSTEM_PROMPT,
       requirements: [
@@ -122,7 +147,7 @@ export const typeMigrator = defineNode({
       ],
       prompt: paragraphs(
         formatPathList('the files to type', targets),
-        errorsToFix.length > 0 && wrapUntrusted('what tsc says now', errorsToFix.map(({ line }) => line).join('\n')),
+        errorsToFix.length > 0 && wrapUntrusted('what tsc says now', errorsToFix.slice(0, 100).join('\n')),
         await readFilesForPrompt(context, [...targets, 'tsconfig.json', 'package.json'], draft.tree()),
       ),
       scope: scopeOfPaths(allowed),
@@ -130,8 +155,20 @@ export const typeMigrator = defineNode({
       title: () => `Move ${pluralize(batch.length, 'file')} to TypeScript`,
       commitType: 'refactor',
     });
+    const manifestWords = new Set(manifest.split(/["\s]+(?:\.\/)?/));
+    const named = batch.filter((path) => manifestWords.has(path));
+    const warnings = named.length > 0 ? [`package.json still names ${abbreviateList(named)}, which it renames.`] : [];
+    if (!('edited' in result)) return result;
+    return { ...result, fixes: result.fixes?.map((fix) => ({ ...fix, migration: true, warnings })) };
   },
 });
+
+/** Returns the tests that a later node runs on the migrated files, and that would drop the migration if they fail. */
+async function findLaterSuite(context: NodeContext): Promise<TestSuite | undefined> {
+  const later = context.run.graph.downstream([context.node.id]);
+  const tester = listNodes(context.run).find(({ id, checkKind }) => checkKind === 'tests' && later.has(id));
+  return tester && findTestSuite(context, tester.config);
+}
 
 /** Puts the files first that import the fewest other files of `paths`. */
 function sortByFewestImports(paths: string[], imports: FileImport[]): string[] {
@@ -142,7 +179,11 @@ function sortByFewestImports(paths: string[], imports: FileImport[]): string[] {
   return paths.toSorted((a, b) => countOf(a) - countOf(b));
 }
 
-async function renameFiles(context: EditContext<MigratorConfig>, oldPaths: Map<string, string>): Promise<TreeDraft> {
+async function renameFiles(
+  context: EditContext<MigratorConfig>,
+  oldPaths: Map<string, string>,
+  hasNodeTypes: boolean,
+): Promise<TreeDraft> {
   const { config } = context;
   const draft = context.openDraft({ strict: true });
   const changes = new Map<string, Buffer | null>();
@@ -150,7 +191,10 @@ async function renameFiles(context: EditContext<MigratorConfig>, oldPaths: Map<s
   if (config.tsconfig_update && !(await draft.read('tsconfig.json'))) {
     const jsx = [...oldPaths.keys()].some((path) => path.endsWith('x'));
     const folder = normalizeConfigPath(config.source_dir);
-    changes.set('tsconfig.json', Buffer.from(starterTsconfig({ folder, strict: config.strict_mode, jsx })));
+    changes.set(
+      'tsconfig.json',
+      Buffer.from(starterTsconfig({ folder, strict: config.strict_mode, jsx, hasNodeTypes })),
+    );
   }
   await draft.write(changes);
   return draft;

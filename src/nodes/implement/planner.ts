@@ -15,6 +15,7 @@ import type { NodeContext } from '../node-context.ts';
 import { configKey } from '../shared/config-keys.ts';
 import { requireModel, withNodeSettings } from '../shared/model.ts';
 import { describeFeedback, paragraphs, readGuidance } from '../shared/prompt-parts.ts';
+import { checkTasksCanBeTested } from './task-needs.ts';
 import {
   findPlanProblems,
   MAX_TASKS,
@@ -49,8 +50,8 @@ const MAX_REQUEST_BYTES = 60_000;
 export const planner = defineNode({
   name: 'Planner',
   description:
-    'Turns a request into a validated plan of tasks, or asks questions if it is unclear. It changes no file.',
-  capabilities: ['read'],
+    'Turns a request into a validated plan of tasks, or asks questions if it is unclear. It first checks that a later TaskRunner can run the tests, and changes no file.',
+  capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'premium' },
   role: () => 'check',
   keys: { request: configKey(Type.String(), undefined, 'A description of what to build.') },
@@ -62,6 +63,8 @@ export const planner = defineNode({
     if (Buffer.byteLength(request) > MAX_REQUEST_BYTES)
       throw new SluiceError('refused', `The request is over ${MAX_REQUEST_BYTES / 1000} KB. Split it.`);
     const model = requireModel(context);
+    const failure = await checkTasksCanBeTested(context);
+    if (failure) return failure;
 
     const { allow } = configuration.command_policy;
     const commands = [...(allow.TaskRunner ?? []), ...(allow['*'] ?? [])];
@@ -70,6 +73,7 @@ export const planner = defineNode({
       commands.length > 0
         ? `A task's command must start with one of: ${commands.join('; ')}`
         : 'No task may have a command of its own.',
+      configuration.test === false && 'This repository has no tests, so no task can be verified by "test".',
       await readGuidance(context, []),
     );
     const prompt = paragraphs(

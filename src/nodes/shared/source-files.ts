@@ -46,7 +46,9 @@ export async function listSourceFiles(context: NodeContext, filter: SourceFilter
   const { workspace, tree, configuration } = context;
   const inTarget = (await context.files.list()).filter((path) => matchesTarget(path, filter.target));
   if (inTarget.length === 0 && normalizeConfigPath(filter.target)) {
-    throw configurationError(`There is no file at "${filter.target}". Correct the path on this node.`);
+    throw configurationError(
+      `There is no file at "${filter.target}". Correct the path on this node, or in the pipeline's parameter.`,
+    );
   }
   const changed = filter.changed && new Set((await workspace.change(tree)).files.map(({ path }) => path));
   const ignore = [...configuration.ignore, ...(filter.ignore ?? [])];

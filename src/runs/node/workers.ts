@@ -1,10 +1,10 @@
 // A node with `parallel_options` runs as several workers. Either each worker gets a share of the changed files, or
 // every worker does the same work as a replica. A final node then merges their results by union or by vote.
 
-import { groupBy, sum } from '../../collections.ts';
-import type { Finding } from '../../engine/findings/finding.ts';
+import { groupBy, sum, unique } from '../../collections.ts';
+import { type Finding, fingerprintsOf, type RawFinding } from '../../engine/findings/finding.ts';
 import { type DiscardedFinding, failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
-import { getNode, type NodeState, type Run } from '../../engine/run.ts';
+import { getNode, type NodeState, type Run, workerOwnerId } from '../../engine/run.ts';
 import type { AnswerCache, FullNodeContext } from '../../nodes/node-context.ts';
 import { formatFindingCounts } from '../../nodes/shared/findings.ts';
 import { partitionKey } from '../../pipeline/plan/expand.ts';
@@ -12,14 +12,18 @@ import type { PlanWorker } from '../../pipeline/plan/plan.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import type { ChangedFile } from '../../workspace/change.ts';
 
-/**
- * A worker's findings do not count until they are merged. They are kept in `held` instead of `findings`, so that
- * reports and fixers do not see them. The field is stored, so it must keep its name.
- */
-type WorkerResult = NodeResult & { held?: Finding[] };
+/** The lists of findings, besides `findings`, that the merged result takes over from the workers. */
+type OtherFindings = Pick<NodeResult, 'discarded' | 'uncertain' | 'dismissed' | 'suppressed'>;
 
-export function toWorkerResult({ findings, ...result }: NodeResult): WorkerResult {
-  return { ...result, held: findings };
+/**
+ * A worker's findings do not count until they are merged. They are kept in `held` and `heldOthers`, so that reports and
+ * fixers do not see them. These fields are stored, so they must keep their names.
+ */
+type WorkerResult = NodeResult & { held?: Finding[]; heldOthers?: OtherFindings };
+
+export function toWorkerResult(whole: NodeResult): WorkerResult {
+  const { findings, discarded, uncertain, dismissed, suppressed, ...result } = whole;
+  return { ...result, held: findings, heldOthers: { discarded, uncertain, dismissed, suppressed } };
 }
 
 /** Limits a context to one worker's share. `paths` lists the worker's files, and is undefined for a replica. */
@@ -35,7 +39,7 @@ export async function createWorkerContext(
       get: (key) => context.cache.get(key + suffix),
       set: (key, value) => context.cache.set(key + suffix, value),
     };
-    return { context: { ...context, cache } };
+    return { context: { ...context, cache, run: withOwnEarlierFindings(context, () => true) } };
   }
   const { files } = await workspace.change(context.tree);
   const partitions = groupBy(files, ({ path }) => partitionKey(path, by));
@@ -50,7 +54,23 @@ export async function createWorkerContext(
     return result?.findings ? { ...node, result: { ...result, findings: result.findings.filter(isAssigned) } } : node;
   });
   const paths = files.filter(isAssigned).map(({ path }) => path);
-  return { context: { ...context, ancestors, workspace: { ...workspace, change } }, paths };
+  const run = withOwnEarlierFindings(context, isAssigned);
+  return { context: { ...context, run, ancestors, workspace: { ...workspace, change } }, paths };
+}
+
+/**
+ * Earlier runs credit a finding to the node that merged it. The returned view of the run credits the findings in the
+ * worker's share to the worker, so that it recognizes them and says which of them are gone.
+ */
+function withOwnEarlierFindings({ run, node }: FullNodeContext, isAssigned: (place: { path: string }) => boolean): Run {
+  const owner = workerOwnerId(node);
+  const earlier = run.earlier?.map((finding) => {
+    const { open } = finding;
+    if (!open || !isAssigned(open)) return finding;
+    const reportedBy = open.reportedBy.map((source) => (source.node === owner ? { ...source, node: node.id } : source));
+    return { ...finding, open: { ...open, reportedBy } };
+  });
+  return { ...run, earlier };
 }
 
 /**
@@ -75,7 +95,8 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const failed = workers.filter(({ status }) => status === 'failed');
   // In an early attempt, a worker that has not ended takes part with what it has found so far.
   const succeeded = workers.filter(({ status }) => ['success', 'waiting', 'pending'].includes(status));
-  if (failed.length + succeeded.length === 0) return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do');
+  if (failed.length + succeeded.length === 0)
+    return skippedResult(workers[0]?.result?.summary ?? 'Nothing to do', { cleared: mergeCleared(workers, false) });
 
   const isVote = node.merge === 'vote' && succeeded.length * 2 > workers.length;
   const counted = isVote ? succeeded : workers;
@@ -92,7 +113,15 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   }
   const answers = succeeded.map(({ result }) => result?.data ?? {});
   const assessments = counted.flatMap(({ result }) => result?.assessments ?? []);
-  const merged = { findings, discarded, assessments, data: { ...mostCommon(answers), workers: answers } };
+  const others = mergeOtherFindings(workers, findings);
+  const merged = {
+    ...others,
+    findings,
+    discarded: [...discarded, ...others.discarded],
+    cleared: isVote || failed.length === 0 ? mergeCleared(counted, isVote) : [],
+    assessments,
+    data: { ...mostCommon(answers), workers: answers },
+  };
 
   const failures = `${abbreviateList(failed.map(({ id }) => id))} failed`;
   const { failure, log } = failed[0]?.result ?? {};
@@ -104,6 +133,41 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
   const what = succeeded.some(findingsOf) ? formatFindingCounts(findings) : 'Merged';
   const summary = `${what} ${isVote ? 'by a vote of' : 'from'} ${pluralize(succeeded.length, 'worker')}`;
   return { status: 'success', summary: failed.length > 0 ? `${summary}; ${failures}` : summary, ...merged };
+}
+
+/** Lists each finding once. One that the merged result reports is left out, even if another worker doubted it. */
+function mergeOtherFindings(workers: NodeState[], reported: Finding[]): Required<OtherFindings> {
+  const keyOf = ({ path, line, message }: RawFinding): string => `${path}\n${line}\n${message}`;
+  const reportedKeys = new Set(reported.map(keyOf));
+  const held = workers.map(({ result }) => (result as WorkerResult | undefined)?.heldOthers ?? {});
+  const merge = <T extends RawFinding>(select: (lists: OtherFindings) => T[] | undefined): T[] =>
+    unique(
+      held.flatMap((lists) => select(lists) ?? []),
+      keyOf,
+    ).filter((finding) => !reportedKeys.has(keyOf(finding)));
+  return {
+    discarded: merge(({ discarded }) => discarded),
+    uncertain: merge(({ uncertain }) => uncertain),
+    dismissed: merge(({ dismissed }) => dismissed),
+    suppressed: merge(({ suppressed }) => suppressed),
+  };
+}
+
+/** In a vote, an earlier finding is gone if most workers say so. Otherwise one must say so, and none may still see it. */
+function mergeCleared(workers: NodeState[], isVote: boolean): string[] {
+  const results = workers.flatMap(({ result }): WorkerResult | [] => result ?? []);
+  const cleared = results.flatMap((result) => unique(result.cleared ?? []));
+  const stillSeen = results.flatMap(
+    ({ held = [], heldOthers: { uncertain = [], dismissed = [], suppressed = [] } = {} }) =>
+      [...held, ...uncertain, ...dismissed, ...suppressed].flatMap((finding) =>
+        'fingerprint' in finding ? fingerprintsOf(finding) : [],
+      ),
+  );
+  const hasMajority = (fingerprint: string): boolean =>
+    cleared.filter((other) => other === fingerprint).length * 2 > workers.length;
+  return unique(cleared).filter((fingerprint) =>
+    isVote ? hasMajority(fingerprint) : !stillSeen.includes(fingerprint),
+  );
 }
 
 /**

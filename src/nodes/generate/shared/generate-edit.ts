@@ -161,7 +161,7 @@ export type OutputValidation = FailedValidation | PassedValidation;
 export type Generated<Output> = { output: Output; validation: PassedValidation } | { failure: NodeResult };
 
 /** If the first output is invalid, `generate` is called again with feedback that it must add to its prompt. */
-export async function generateWithRepair<Output>(
+async function generateWithRepair<Output>(
   context: NodeReporting,
   generate: (feedback?: string) => Promise<Output>,
   validate: (output: Output) => Promise<OutputValidation>,
@@ -171,8 +171,7 @@ export async function generateWithRepair<Output>(
   if ('evidence' in first) return { output, validation: first };
 
   debug('decision', `Asking the model for a repair, because ${first.problem}`);
-  const details = wrapUntrusted('what the check found', describeFailedValidation(first));
-  output = await generate(`Your first attempt failed its check. You have one more. Fix the cause.\n${details}`);
+  output = await generate(describeFirstFailure(first));
   const second = await validate(output);
   if ('evidence' in second) {
     context.note(`The model needed a second attempt, because ${first.problem}.`);
@@ -180,6 +179,12 @@ export async function generateWithRepair<Output>(
   }
   const message = `The model's work is discarded, because even after a repair ${second.problem}. Narrow the task, or name a more capable model.`;
   return { failure: failedResult({ kind: second.kind ?? 'model_error', message }, { log: second.log }) };
+}
+
+/** The feedback with which a model is asked for its second attempt. */
+export function describeFirstFailure(failed: FailedValidation): string {
+  const details = wrapUntrusted('what the check found', describeFailedValidation(failed));
+  return `Your first attempt failed its check. You have one more. Fix the cause.\n${details}`;
 }
 
 export function describeFailedValidation({ problem, log = '' }: FailedValidation): string {

@@ -4,6 +4,7 @@ import type { toString as markdownToString } from 'mdast-util-to-string';
 import { tryOr } from '../../../collections.ts';
 import { abbreviateList, pluralize } from '../../../text/format.ts';
 import { splitLines } from '../../../text/lines.ts';
+import { escapeMarkdown } from '../../../text/markdown.ts';
 import type { Files } from '../../../workspace/files.ts';
 import type { OutputValidation } from './generate-edit.ts';
 
@@ -36,6 +37,16 @@ export async function parseMarkdownOutline(text: string): Promise<MarkdownOutlin
 
 /** Each link must point to a file, folder, heading or line in the repository. Links to other sites are not checked. */
 export async function checkMarkdownLinks(files: Files, documents: MarkdownFile[]): Promise<OutputValidation> {
+  const { broken, total } = await findBrokenLinks(files, documents);
+  if (broken.length > 0) return { problem: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
+  return { evidence: `${pluralize(total, 'link')} checked`, data: { links_checked: total } };
+}
+
+/** `broken` has each broken link's URL, followed by its document's path if the document has one. */
+export async function findBrokenLinks(
+  files: Files,
+  documents: MarkdownFile[],
+): Promise<{ broken: string[]; total: number }> {
   const paths = await files.list();
   const broken: string[] = [];
   let total = 0;
@@ -52,8 +63,20 @@ export async function checkMarkdownLinks(files: Files, documents: MarkdownFile[]
       if (!isValid) broken.push(path ? `${link} in ${path}` : link);
     }
   }
-  if (broken.length > 0) return { problem: `these links lead nowhere: ${abbreviateList(broken, 20)}` };
-  return { evidence: `${pluralize(total, 'link')} checked`, data: { links_checked: total } };
+  return { broken, total };
+}
+
+/** Replaces each link or image with one of these URLs by its text, and removes the definitions of those URLs. */
+export async function removeLinks(text: string, urls: readonly string[]): Promise<string> {
+  const { blocks, textOf } = await parseMarkdown(text);
+  const findLinks = (node: Nodes): Nodes[] => {
+    if ('url' in node && urls.includes(node.url)) return [node];
+    return 'children' in node ? node.children.flatMap(findLinks) : [];
+  };
+  return blocks.flatMap(findLinks).reduceRight((result, link) => {
+    const { start, end } = link.position ?? {};
+    return result.slice(0, start?.offset) + escapeMarkdown(textOf(link)) + result.slice(end?.offset);
+  }, text);
 }
 
 async function hasAnchor(path: string, text: string, anchor: string): Promise<boolean> {

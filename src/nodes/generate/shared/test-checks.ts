@@ -24,7 +24,7 @@ export async function runBaselineTests(
   const baseline = suite && (await runTestSuite(context, suite, context.tree));
   if (!baseline || (baseline.run && !anyFailed(baseline.run))) return { baseline };
   const message = `The tests cannot check this node's work, because even without it: ${baseline.detail}. Fix that first.`;
-  return { failure: failedResult({ kind: 'tests_failed', message }, { log: baseline.log }) };
+  return { failure: failedResult({ kind: 'configuration', message }, { log: baseline.log }) };
 }
 
 export async function checkTestsPass(
@@ -36,7 +36,7 @@ export async function checkTestsPass(
   return testRun.outcome === 'passed' ? { evidence: testRun.detail } : toFailedValidation(testRun);
 }
 
-function toFailedValidation({ detail, log }: TestSuiteRun): FailedValidation {
+export function toFailedValidation({ detail, log }: TestSuiteRun): FailedValidation {
   return { problem: detail, log, kind: 'tests_failed' };
 }
 

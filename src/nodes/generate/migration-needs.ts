@@ -1,0 +1,95 @@
+// Checks what a migration to TypeScript needs from the repository, before a model is paid for it.
+
+import { isBuiltin } from 'node:module';
+import { unique } from '../../collections.ts';
+import { failedResult, type NodeResult } from '../../engine/result.ts';
+import { abbreviateList, pluralize } from '../../text/format.ts';
+import { type FileImport, renameImports } from '../../toolchain/imports.ts';
+import type { CommandContext, EditContext } from '../node-context.ts';
+import { runTestSuite, type TestSuite } from '../test/test-suite.ts';
+
+/** The files of one migration, after they have been renamed. */
+export interface RenamedFiles {
+  tree: string;
+  /** Maps each old path to its new path. */
+  newPaths: Map<string, string>;
+  /** The imports of those files that may be changed. */
+  imports: FileImport[];
+}
+
+const UNTYPED_PACKAGE = /error TS7016: Could not find a declaration file for module '((?:@[^/']+\/)?[^./'][^/']*)/;
+const UNKNOWN_NAME = /error TS\d+: Cannot find (?:name|module) '([^']+)'/;
+const NODE_GLOBALS = ['Buffer', '__dirname', '__filename'];
+const MENTIONS_TYPESCRIPT = /\bts[cx]?\b/;
+
+/** Returns a failure if tsc's errors show that type packages are missing. A model cannot install them. */
+export function checkTypePackages(errors: string[], hasNodeTypes: boolean): NodeResult | undefined {
+  const packages = errors.flatMap((error) => {
+    const untyped = UNTYPED_PACKAGE.exec(error)?.[1];
+    if (untyped) return `@types/${untyped.replace(/^@(.+)\//, '$1__')}`;
+    const name = UNKNOWN_NAME.exec(error)?.[1] ?? '';
+    // A model can replace `module.exports` with an export, so that name alone needs no package.
+    const isFromNode = name !== 'module' && (isBuiltin(name) || NODE_GLOBALS.includes(name));
+    return isFromNode && !hasNodeTypes ? '@types/node' : [];
+  });
+  if (packages.length === 0) return undefined;
+  const message = `The files cannot be type-checked without ${abbreviateList(unique(packages), 20)}. Add those types to the development dependencies, or migrate other files. No model was called.`;
+  return failedResult({ kind: 'configuration', message }, { log: errors.join('\n') });
+}
+
+/**
+ * Finds out whether the tests can load TypeScript, by running them on the renamed files with type checks turned off.
+ * Returns the edits that the tests need, or else the failure with which the node must stop.
+ */
+export async function checkTestsLoadTypeScript(
+  context: CommandContext & EditContext,
+  suite: TestSuite,
+  renamed: RenamedFiles,
+): Promise<{ edits: Map<string, Buffer> } | { failure: NodeResult }> {
+  const runWith = async (edits: Map<string, Buffer>): ReturnType<typeof runTestSuite> =>
+    runTestSuite(context, suite, await withoutTypeChecks(context, renamed, edits));
+  const first = await runWith(new Map());
+  if (first.outcome !== 'failed') return { edits: new Map() };
+  // Node.js and some test runners find a TypeScript file only by its own extension.
+  const edits = await renameImportsOf(context, renamed);
+  if (edits.size > 0 && (await runWith(edits)).outcome !== 'failed') return { edits };
+
+  const before = await runTestSuite(context, suite, context.tree);
+  // A command that was written for the migrated code may need more than the new file names.
+  const isForMigratedCode = suite.replacement !== undefined || MENTIONS_TYPESCRIPT.test(suite.command);
+  if (before.outcome === 'failed' && isForMigratedCode) return { edits: new Map() };
+  const message =
+    before.outcome === 'failed'
+      ? `The tests cannot check a migration, because even without it ${before.detail}. Fix that first.`
+      : `The tests cannot load TypeScript: \`${suite.command}\` fails as soon as ${pluralize(renamed.newPaths.size, 'file is', 'files are')} renamed. Make that command compile with tsc first, or run it through a loader such as tsx.`;
+  const { log } = before.outcome === 'failed' ? before : first;
+  return { failure: failedResult({ kind: 'configuration', message: `${message} No model was called.` }, { log }) };
+}
+
+async function withoutTypeChecks(
+  context: EditContext,
+  { tree, newPaths }: RenamedFiles,
+  edits: Map<string, Buffer>,
+): Promise<string> {
+  const draft = context.openDraft({ strict: false, tree });
+  await draft.write(edits);
+  for (const path of newPaths.values()) {
+    const text = `${await draft.read(path)}`.replace(/^(#!.*\n)?/, '$1// @ts-nocheck\n');
+    await draft.write(new Map([[path, Buffer.from(text)]]));
+  }
+  return draft.tree();
+}
+
+/** Returns the new content of each file that imports a renamed file by its old extension. */
+async function renameImportsOf(
+  { workspace }: EditContext,
+  { tree, newPaths, imports }: RenamedFiles,
+): Promise<Map<string, Buffer>> {
+  const edits = new Map<string, Buffer>();
+  for (const path of unique(imports.map(({ from }) => newPaths.get(from) ?? from))) {
+    const text = `${await workspace.files(tree).read(path)}`;
+    const edited = renameImports(path, text, newPaths);
+    if (edited !== text) edits.set(path, Buffer.from(edited));
+  }
+  return edits;
+}

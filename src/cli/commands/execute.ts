@@ -30,6 +30,8 @@ export interface ExecuteOptions extends RepoOptions {
   model?: string;
   yes?: boolean;
   apply?: boolean;
+  /** Not a flag. `stop RUN_ID` sets it to the run's branch. */
+  branch?: string;
 }
 
 export async function executeUserCommand(
@@ -45,7 +47,7 @@ export async function executeUserCommand(
   }
 
   const base = command.type === 'run' || isTextCommand(command) ? { given: options.base } : undefined;
-  const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base };
+  const settings = { env, terminal, signal: abortOnSignals(), model: options.model, base, branch: options.branch };
   const { reply, caveats, applied } = await withLocalRuns({ local, config }, settings, async (send, platform) => {
     const reply = chooseReply(await sendAndPrompt(send, command, terminal, options), terminal);
     const caveats = await findCaveats(local, command, reply);

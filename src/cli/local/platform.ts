@@ -11,7 +11,6 @@ import type { DeliveredFix } from '../../nodes/node-context.ts';
 import { isFixCommit } from '../../nodes/publish/commit-message.ts';
 import { expectsSignoff, withSignoff } from '../../nodes/publish/signoff.ts';
 import type { Configuration } from '../../pipeline/config/configuration.ts';
-import { loadConfiguration } from '../../pipeline/config/load.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
 import type { Reply } from '../../report/view.ts';
 import { handleIntent } from '../../runs/handle-intent.ts';
@@ -22,7 +21,8 @@ import { isAlive } from '../../runs/process/is-alive.ts';
 import { withJobFolder } from '../../runs/process/job-folder.ts';
 import { openStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
-import { openStore } from '../../store/store.ts';
+import { INSIGHTS_FILE } from '../../store/insights-file.ts';
+import { openStore, STATE_BRANCH } from '../../store/store.ts';
 import { shortCommit } from '../../text/format.ts';
 import { shellQuote } from '../../text/shell-parser.ts';
 import type { Files } from '../../workspace/files.ts';
@@ -34,7 +34,7 @@ import { createRepository } from '../../workspace/repository.ts';
 import { openSandbox } from '../../workspace/sandbox/sandbox.ts';
 import { treeFiles } from '../../workspace/tree-files.ts';
 import type { CliContext } from '../terminal.ts';
-import type { LocalCheckout } from './checkout.ts';
+import { type LocalCheckout, readBaseBranchConfiguration } from './checkout.ts';
 import { listObjectFolders, localCacheScope, openLocalOrigin, readShallowFile } from './origin.ts';
 import { findBaseBranch, readGitUser, readHeadCommit, readLocalHistory, resolveLocalCommit } from './repository.ts';
 
@@ -51,6 +51,8 @@ interface LocalRunOptions extends CliContext {
   model?: string;
   /** Set for a new run, with `given` if the user named the base. Other commands use the base that their run has stored. */
   base?: { given?: string };
+  /** The branch whose runs the commands act on. The default is the branch that is checked out. */
+  branch?: string;
 }
 
 /** Lets `work` send commands to a local repository. They are given in the name of git's configured user. */
@@ -84,7 +86,8 @@ async function openLocalPlatform(
   // The user's git settings are needed for `safe.directory`, for example in a container that mounts the repository.
   const { HOME, XDG_CONFIG_HOME, GIT_CONFIG_GLOBAL } = env;
   const remote: GitRemote = { url: gitFolder, env: async () => ({ HOME, XDG_CONFIG_HOME, GIT_CONFIG_GLOBAL }) };
-  const { branch, ...commit } = await readHeadCommit(local);
+  const { branch: checkedOut, ...commit } = await readHeadCommit(local);
+  const branch = options.branch ?? checkedOut;
   const baseBranch = options.base ? await findBaseBranch(local, branch, options.base.given) : '';
   const ownerPrefix = `process:${hostname()}:`;
 
@@ -97,11 +100,11 @@ async function openLocalPlatform(
   /** The checkout may be someone else's branch, so only the base branch can give commands more access. */
   async function readBaseConfiguration(subject: RunSubject): Promise<Configuration> {
     const files = await readTrustedFiles(subject);
-    for (const path of CONFIGURATION_PATHS) {
-      const bytes = await files.read(path);
-      if (bytes) return loadConfiguration({ path, bytes }).configuration;
-    }
-    return loadConfiguration(undefined).configuration;
+    const contents = await Promise.all(CONFIGURATION_PATHS.map((path) => files.read(path)));
+    const found = CONFIGURATION_PATHS.flatMap((path, index) =>
+      contents[index] ? { path, bytes: contents[index] } : [],
+    );
+    return readBaseBranchConfiguration(found, { local, config }, options);
   }
 
   /** Commits a fix to the branch `sluice/fix/BRANCH`. The user's branch, index and work tree are not changed. */
@@ -165,6 +168,10 @@ async function openLocalPlatform(
       readConfig: async () => config,
       readTrustedFiles,
       fetchConfigCommit: async () => commit.head,
+      async readFetchedInsights() {
+        const state = await resolveLocalCommit(local, `refs/remotes/origin/${STATE_BRANCH}`);
+        return state ? treeFiles(repository, state).read(INSIGHTS_FILE) : undefined;
+      },
       async fetchSource(subject, knownMergeBase) {
         const { head, baseBranch: base } = subject;
         const mergeBase =

@@ -6,7 +6,7 @@ import { type Finding, fingerprintsOf, type RawFinding } from '../../engine/find
 import { type DiscardedFinding, failedResult, type NodeResult, skippedResult } from '../../engine/result.ts';
 import { getNode, type NodeState, type Run, workerOwnerId } from '../../engine/run.ts';
 import type { AnswerCache, FullNodeContext } from '../../nodes/node-context.ts';
-import { formatFindingCounts } from '../../nodes/shared/findings.ts';
+import { summarizeFindings } from '../../nodes/shared/findings.ts';
 import { partitionKey } from '../../pipeline/plan/expand.ts';
 import type { PlanWorker } from '../../pipeline/plan/plan.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
@@ -130,7 +130,7 @@ export function mergeWorkers(run: Run, node: NodeState): NodeResult {
     const message = `${failures}: ${failure.message}`;
     return failedResult({ kind: failure.kind, message }, { ...merged, log, allowsFix });
   }
-  const what = succeeded.some(findingsOf) ? formatFindingCounts(findings) : 'Merged';
+  const what = succeeded.some(findingsOf) ? summarizeFindings(findings, others.suppressed) : 'Merged';
   const summary = `${what} ${isVote ? 'by a vote of' : 'from'} ${pluralize(succeeded.length, 'worker')}`;
   return { status: 'success', summary: failed.length > 0 ? `${summary}; ${failures}` : summary, ...merged };
 }

@@ -7,7 +7,8 @@ import type { InsightsContext } from './data.ts';
 import { findNodeRecord, type Insight, type InsightStatus, type RunRecord, runsOfPipeline } from './data.ts';
 import { DETECTORS, REPOSITORY_WIDE_KINDS } from './detectors/catalogue.ts';
 import type { DetectorInput, Measurement } from './detectors/detector.ts';
-import { changesAgree, changesOverlap } from './plan-change.ts';
+import { updateTrialInsights } from './model-trials.ts';
+import { changesAgree, changesOverlap, isMeasuredTimeout } from './plan-change.ts';
 import { hasAcceptedResult, hasMalfunctioned, qualityOf } from './quality.ts';
 import { definedValues, formatPercent, welchTTest } from './statistics.ts';
 import { isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
@@ -37,6 +38,7 @@ const MAX_FORECASTS = 500;
 
 export function evaluateInsights(context: IngestContext, pipeline: string): void {
   const existing = [...context.data.insights];
+  updateTrialInsights(context, pipeline);
   discoverInsights(context, pipeline);
   discoverInsights(context, undefined);
   for (const insight of existing.filter((each) => !isBlocked(each))) {
@@ -49,6 +51,16 @@ export function evaluateInsights(context: IngestContext, pipeline: string): void
     else updateStatus(context, insight, measurement !== undefined);
   }
   applyBestSuggestion(context);
+}
+
+/** Whether an experiment or model trials decide the insight, and not its confidence. */
+function hasOwnTest({ source }: Insight): boolean {
+  return source === 'experiment' || source === 'trial';
+}
+
+/** A timeout changes no result, and trials compare both models on the same change, so their effects need no attribution. */
+function needsProbation({ change, source }: Insight): boolean {
+  return change.kind !== 'adjust_timeout' && source !== 'trial';
 }
 
 /** Returns the runs whose `serial` is greater than `since`. */
@@ -80,8 +92,8 @@ function discoverInsights(context: IngestContext, pipeline: string | undefined):
 /** Measures the insight, and stores its new evidence and confidence. Returns undefined if it cannot be measured. */
 function updateEvidence(context: IngestContext, insight: Insight): Measurement | undefined {
   const { data, settings, now, newRun } = context;
-  // An experiment is tested only once, so its winner keeps the evidence from that test.
-  if (insight.source === 'experiment') return undefined;
+  // An experiment's winner keeps the evidence from its one test, and model-trials.ts updates the evidence from trials.
+  if (hasOwnTest(insight)) return undefined;
   const history = historySince(context, insight.pipeline, insight.since);
   const measurement = DETECTORS[insight.change.kind].measure(insight.change, history);
   const latest = measurement?.observations.at(-1);
@@ -115,7 +127,8 @@ function findAnomaly(context: IngestContext, { change, trail }: Insight, measure
   const { data, settings, newRun } = context;
   const latest = measurement.observations.at(-1);
   const current = trail.at(-1);
-  if (latest?.run !== newRun || current === undefined) return undefined;
+  // One slow run rightly changes a measured timeout's confidence at once.
+  if (latest?.run !== newRun || current === undefined || isMeasuredTimeout(change)) return undefined;
 
   const lowest = Math.min(...trail);
   if (current - lowest >= SUSPICIOUS_JUMP.size && current >= thresholdOf(change.kind, settings, data).suggest_from)
@@ -128,7 +141,7 @@ function findAnomaly(context: IngestContext, { change, trail }: Insight, measure
 
 /** Whether `other` is a decision by an experiment or a maintainer about the same change as `insight`. */
 function takesPrecedence(other: Insight, insight: Insight): boolean {
-  const isAboutToApply = other.status === 'suggested' && other.source === 'experiment' && !other.evidence.caveat;
+  const isAboutToApply = other.status === 'suggested' && hasOwnTest(other) && !other.evidence.caveat;
   const isDecided = isAboutToApply || other.status === 'applied' || isBlocked(other);
   const isSameChange = other.pipeline === insight.pipeline && changesAgree(other.change, insight.change);
   return other.source !== 'history' && isDecided && isSameChange;
@@ -164,16 +177,17 @@ function areInConflict(a: Insight, b: Insight): boolean {
 }
 
 /**
- * In `auto` mode, applies at most one suggestion. A pipeline's own suggestion goes before a repository-wide one.
+ * In `auto` mode, applies the suggestions that are ready, but at most one that needs probation. A pipeline's own
+ * suggestion goes before a repository-wide one.
  * In any mode, insights that conflict are set back to suggestions, unless a maintainer applied them.
  */
 function applyBestSuggestion(context: IngestContext): void {
   const { data, settings } = context;
-  const isReady = ({ status, source, confidence, evidence, change }: Insight): boolean =>
-    status === 'suggested' &&
-    source !== 'writer' &&
-    !evidence.caveat &&
-    (source === 'experiment' || confidence >= thresholdOf(change.kind, settings, data).apply_from);
+  const isReady = (insight: Insight): boolean =>
+    insight.status === 'suggested' &&
+    insight.source !== 'writer' &&
+    !insight.evidence.caveat &&
+    (hasOwnTest(insight) || insight.confidence >= thresholdOf(insight.change.kind, settings, data).apply_from);
   const candidates = data.insights.filter((insight) => insight.status === 'applied' || isReady(insight));
   const withoutConflict: Insight[] = [];
   for (const insight of candidates) {
@@ -184,11 +198,15 @@ function applyBestSuggestion(context: IngestContext): void {
   }
   if (settings.mode !== 'auto') return;
 
-  const onProbation = data.insights.filter(
-    ({ applied, pipeline }) => applied && historySince(context, pipeline, applied.at).runs.length < PROBATION_RUNS,
-  );
-  const [best] = withoutConflict
-    .filter(({ status }) => status === 'suggested')
+  const ready = withoutConflict.filter(({ status }) => status === 'suggested');
+  for (const insight of ready) if (!needsProbation(insight)) setInsightStatus(context, insight, 'applied');
+  const onProbation = data.insights
+    .filter(needsProbation)
+    .filter(
+      ({ applied, pipeline }) => applied && historySince(context, pipeline, applied.at).runs.length < PROBATION_RUNS,
+    );
+  const [best] = ready
+    .filter(needsProbation)
     .filter(({ pipeline }) => !onProbation.some((other) => !pipeline || !other.pipeline || other.pipeline === pipeline))
     .sort((a, b) => Number(!a.pipeline) - Number(!b.pipeline) || b.confidence - a.confidence);
   if (best) setInsightStatus(context, best, 'applied');
@@ -200,6 +218,7 @@ function applyBestSuggestion(context: IngestContext): void {
  * little.
  */
 function findRegression({ id, change, applied }: Insight, runs: readonly RunRecord[]): string | undefined {
+  if (isMeasuredTimeout(change)) return undefined;
   const runsSinceApplied = runs.filter(({ serial }) => serial > (applied?.at ?? 0));
   for (const run of runsSinceApplied) {
     const node = findNodeRecord(run, change.node);

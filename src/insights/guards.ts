@@ -6,7 +6,7 @@ import { buildNodeGraph } from '../pipeline/graph.ts';
 import { modelName } from '../pipeline/models.ts';
 import { isSafeguard, type Plan, type PlanNode } from '../pipeline/plan/plan.ts';
 import type { InsightsConfig } from './data.ts';
-import type { PlanChange, PlanChangeOf } from './plan-change.ts';
+import { isLearnedTimeout, type PlanChange, type PlanChangeOf } from './plan-change.ts';
 
 /** No timeout is shortened below this, however fast the node has been. */
 export const TIMEOUT_FLOOR_SECONDS = 60;
@@ -44,6 +44,11 @@ export function findPlanNode({ nodes }: Plan, id: string): PlanNode | undefined 
   return nodes.find((node) => node.id === id);
 }
 
+/** Whether neither the standard nor the premium tier has the model, which is given as `provider/id`. */
+export function isOnlyFastTier(name: string, models: InsightsConfig['models']): boolean {
+  return !models.some((model) => modelName(model) === name && model.tier !== 'fast');
+}
+
 function hasFallback({ nodes }: Plan, { id }: PlanNode): boolean {
   return nodes.some((other) => other.fallbackFor === id);
 }
@@ -79,7 +84,9 @@ export function planChangeRefusal(
   const node = findPlanNode(plan, change.node);
   if (!node) return `${plan.pipeline} has no node \`${change.node}\``;
   const guarded = isGuarded(node) ? `\`${node.id}\` is a security, test or gate node` : undefined;
-  if (node.role === 'gate' || node.role === 'publish') return guarded;
+  if (node.role === 'gate' || node.role === 'publish' || node.waitsForApproval) return guarded;
+
+  if (change.kind === 'adjust_timeout' && cannotFailNode(node, change)) return undefined;
 
   // If a condition reads this node's result, changing this node could keep a guarded node from running.
   const reader = plan.nodes.find((other) => hasConditionOn(other, node.id));
@@ -89,9 +96,9 @@ export function planChangeRefusal(
     case 'adjust_timeout':
       return timeoutRefusal(plan, node, change.seconds);
     case 'substitute_model': {
-      const tiers = models.filter((model) => modelName(model) === change.model).map(({ tier }) => tier);
-      if (tiers.length === 0) return `the configuration does not name ${change.model}`;
-      const isWeak = !tiers.includes('standard') && !tiers.includes('premium');
+      const isNamed = models.some((model) => modelName(model) === change.model);
+      if (!isNamed) return `the configuration does not name ${change.model}`;
+      const isWeak = isOnlyFastTier(change.model, models);
       return guarded && isWeak ? `${guarded}, so its model stays at standard or above` : undefined;
     }
     case 'skip_node':
@@ -114,16 +121,17 @@ function skipRefusal({ id, fallbackFor, worker, merge }: PlanNode): string | und
   return merge || (worker && worker.count > 1) ? `\`${id}\` is part of work that parallel workers share` : undefined;
 }
 
+/** A longer timeout fails no node that would have passed, and a learned timeout only restarts the node. */
+function cannotFailNode({ config }: PlanNode, change: PlanChangeOf<'adjust_timeout'>): boolean {
+  if (isLearnedTimeout(change)) return change.seconds >= TIMEOUT_FLOOR_SECONDS;
+  return typeof config.timeout_seconds === 'number' && change.seconds >= config.timeout_seconds;
+}
+
 /** A shorter timeout can only make a guarded node fail. That is safe, unless the pipeline ignores the failure. */
 function timeoutRefusal(plan: Plan, node: PlanNode, seconds: number): string | undefined {
   if (!(seconds >= TIMEOUT_FLOOR_SECONDS)) return `a timeout must be at least ${TIMEOUT_FLOOR_SECONDS} s`;
-  if (!isGuarded(node)) return undefined;
-  if (node.onFailure === 'skip' || hasFallback(plan, node))
-    return `\`${node.id}\` has \`on_failure: skip\` or a fallback, so a timeout would bypass it`;
-  const configured = node.config.timeout_seconds;
-  return typeof configured === 'number' && seconds <= configured
-    ? undefined
-    : `the timeout of \`${node.id}\` may only be shortened`;
+  const isBypassed = isGuarded(node) && (node.onFailure === 'skip' || hasFallback(plan, node));
+  return isBypassed ? `\`${node.id}\` has \`on_failure: skip\` or a fallback, so a timeout would bypass it` : undefined;
 }
 
 function reorderRefusal(plan: Plan, { node, after }: PlanChangeOf<'reorder'>): string | undefined {

@@ -49,6 +49,8 @@ const RECENT_RUNS = 15;
 const MIN_RATED_RUNS = 3;
 /** `optimize_for` never prefers a model whose quality is more than this below the best quality. */
 const MAX_QUALITY_LOSS = 0.2;
+/** The quality that is assumed for a model whose results nobody has rated. */
+const USUAL_QUALITY = 0.8;
 const MIN_EXPLORATION_RATE = 0.05;
 /** Beyond this many combinations, `optimizePlan` considers only one model for a node. */
 const MAX_COMBINATIONS = 3000;
@@ -97,6 +99,11 @@ function bestForGoal<T extends Performance>(goal: OptimizationGoal, options: rea
   const score = ({ quality = 0, costUsd, durationMs }: T): number =>
     qualityWeight * quality - (costWeight * costUsd) / maxCost - (speedWeight * durationMs) / maxDuration;
   return options.toSorted((a, b) => score(b) - score(a))[0];
+}
+
+/** Whether maintainers rated the second model's results clearly worse than the first's, or than a usual quality. */
+export function isRatedWorse(own: ModelStats | undefined, other: ModelStats | undefined): boolean {
+  return (other?.quality ?? 1) < (own?.quality ?? USUAL_QUALITY) - MAX_QUALITY_LOSS;
 }
 
 /**

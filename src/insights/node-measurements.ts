@@ -7,7 +7,7 @@ import type { NodeState } from '../engine/run.ts';
 import { truncateEnd } from '../text/plain.ts';
 
 /** A finding of the node's own model in a trial. */
-export interface TrialFinding extends Pick<RawFinding, 'severity' | 'category'> {
+export interface TrialFinding extends Pick<RawFinding, 'severity'> {
   fingerprint: string;
   /** The cheaper model did not report it. */
   missed?: boolean;
@@ -17,6 +17,8 @@ export interface TrialFinding extends Pick<RawFinding, 'severity' | 'category'> 
 export interface ModelTrial {
   /** The cheaper model, as `provider/id`. */
   model: string;
+  /** Without the trial, the change's rating would have given the node the cheaper model. */
+  isDefault?: boolean;
   costUsd: number;
   /** What the review by the node's own model cost. */
   usualCostUsd: number;

@@ -55,7 +55,8 @@ export function countFindings(nodes: NodeRecord[]): number {
 }
 
 /**
- * Returns a sample for each run of the node that `matches`. Its value is the node's cost divided by the change's size.
+ * Returns a sample for each run of the node that `matches`. Its value is the node's cost, without that of a trial,
+ * divided by the change's size.
  */
 export function nodeSamples(
   runs: readonly RunRecord[],
@@ -66,7 +67,7 @@ export function nodeSamples(
     .filter(({ node }) => matches(node))
     .map(({ run, node }) => ({
       run,
-      value: node.reused ? undefined : node.costUsd / run.size,
+      value: node.reused ? undefined : (node.costUsd - (node.trial?.costUsd ?? 0)) / run.size,
       quality: qualityOf(run, node),
       malfunctioned: hasMalfunctioned(node),
       findings: node.found ?? 0,

@@ -1,11 +1,10 @@
-// What the recorded runs show about a repository, apart from changes to a plan: flaky tests, the nodes that take the most
-// time, and the progress of model trials.
+// What the recorded runs show about a repository, apart from changes to a plan: flaky tests, and the nodes that take
+// the most time.
 
 import { median } from 'simple-statistics';
 import { groupBy, sum, unique } from '../collections.ts';
 import { formatDuration, formatTimestamp, pluralize } from '../text/format.ts';
 import { hasRun, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
-import type { NodeMeasurements } from './node-measurements.ts';
 import { formatPercent } from './statistics.ts';
 
 /** The field names of these types are those of `sluice insights --json`. */
@@ -41,7 +40,7 @@ const MIN_TIMED_RUNS = 3;
 /** The test that was flaky most often comes first. */
 function findFlakyTests(runs: readonly RunRecord[]): FlakyTest[] {
   const sightings = runs.flatMap((run) =>
-    unique(run.nodes.flatMap(({ flakyTests = [] }: NodeRecord & NodeMeasurements) => flakyTests)).map((name) => ({
+    unique(run.nodes.flatMap(({ flakyTests = [] }) => flakyTests)).map((name) => ({
       name,
       run,
     })),
@@ -62,9 +61,7 @@ function findSlowestNodes(allRuns: readonly RunRecord[]): SlowestNode[] {
     const current = new Set(runs.at(-1)?.nodes.map(({ id }) => id));
     const timed = runs
       .flatMap(({ nodes }) => nodes)
-      .filter(
-        (node: NodeRecord & NodeMeasurements) => current.has(node.id) && node.role !== 'gate' && !node.waitsForApproval,
-      )
+      .filter((node) => current.has(node.id) && node.role !== 'gate' && !node.waitsForApproval)
       .filter(hasRun);
     const [slowest] = [...groupBy(timed, ({ id }) => id)].sort(([, a], [, b]) => totalMs(b) - totalMs(a));
     if (!slowest || runs.length < MIN_TIMED_RUNS || totalMs(timed) === 0) return [];

@@ -6,8 +6,10 @@ import { truncateEnd } from '../text/plain.ts';
  * One change to one node of a plan. `from` is the value that the change was measured against. If it is set, the change
  * applies only to a plan that still has that value.
  */
-export type PlanChange = { node: string } & (
-  | { kind: 'adjust_timeout'; seconds: number; from?: number }
+export type PlanChange = {
+  node: string;
+} /** `unset` means that the timeout was measured for a node that has none. */ & (
+  | { kind: 'adjust_timeout'; seconds: number; from?: number; unset?: true }
   /** If `rating` is set, the model is used only for pull requests with that rating. */
   | { kind: 'substitute_model'; model: string; from?: string; rating?: string }
   | { kind: 'skip_node' }
@@ -18,11 +20,21 @@ export type PlanChange = { node: string } & (
 
 export type PlanChangeOf<Kind extends PlanChange['kind']> = Extract<PlanChange, { kind: Kind }>;
 
+/** Whether the change is a timeout that Sluice computed, and not one that a maintainer or an experiment chose. */
+export function isMeasuredTimeout(change: PlanChange): boolean {
+  return change.kind === 'adjust_timeout' && (change.from !== undefined || change.unset === true);
+}
+
+/** Whether the change is a measured timeout that is below the configured one, if any. It never fails a node. */
+export function isLearnedTimeout(change: PlanChange): boolean {
+  if (change.kind !== 'adjust_timeout' || !isMeasuredTimeout(change)) return false;
+  return change.seconds < (change.from ?? Number.POSITIVE_INFINITY);
+}
+
 /** The seconds of a measured timeout are recomputed after every run, so they are not part of its id. */
 export function insightId(pipeline: string | undefined, change: PlanChange): string {
-  const isMeasuredTimeout = change.kind === 'adjust_timeout' && change.from !== undefined;
   const fields = Object.entries(change)
-    .filter(([key, value]) => value !== undefined && !(isMeasuredTimeout && key === 'seconds'))
+    .filter(([key, value]) => value !== undefined && !(isMeasuredTimeout(change) && key === 'seconds'))
     .sort(([a], [b]) => a.localeCompare(b, 'en'));
   return hashJson([pipeline, fields], 6);
 }

@@ -91,6 +91,11 @@ export function validateModelName(
   }
 }
 
+/** Returns a number that is higher for a stronger tier, and -1 for any other value. */
+export function tierRank(tier: string | undefined): number {
+  return (TIERS as readonly unknown[]).indexOf(tier);
+}
+
 export function parseTier(text: string): Tier | undefined {
   return TIERS.find((tier) => tier === text.trim().toLowerCase());
 }

@@ -16,6 +16,11 @@ cost_gates:
   per_pr_limits: { max_cost_usd: 10.00 }
   per_hour_limits: { max_cost_usd: 10.00 }
 
+# If `models` names two or more tiers, search for a cheaper model that reviews as well as the usual one. On some pull
+# requests both models review the change, within the limits above. The cheaper one reviews alone only if it missed nothing.
+insights:
+  optimize_for: cost
+
 # To turn on model review, uncomment these lines and the API key in .github/workflows/sluice.yml.
 # Until you name a model, Sluice sends no code to one.
 # models:

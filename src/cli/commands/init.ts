@@ -4,6 +4,7 @@ import { usageError } from '../../errors.ts';
 import { ACTION_PLACEHOLDER, findSluiceWorkflows, handlesPullRequests } from '../../github/workflow-files.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import { packagePath } from '../../package-path.ts';
+import { hasErrors } from '../../pipeline/problem.ts';
 import { CONFIGURATION_PATHS } from '../../pipeline/repository-config.ts';
 import { schemaFiles } from '../../pipeline/schema/published.ts';
 import { sanitizeText } from '../../text/plain.ts';
@@ -14,6 +15,7 @@ import { createGit, type Environment } from '../../workspace/git.ts';
 import { EXIT } from '../command.ts';
 import { listWorkTreeFiles, openLocalCheckout, writeWorkTreeFile } from '../local/checkout.ts';
 import type { CliContext } from '../terminal.ts';
+import { turnOnModelSearch } from './init-model-search.ts';
 
 const WORKFLOW_PATH = '.github/workflows/sluice.yml';
 const SCHEMAS_FOLDER = '.github/sluice/schemas';
@@ -60,7 +62,8 @@ export async function initCommand(
   // A second workflow under another name would handle every event twice.
   const workflowPath = (await findSluiceWorkflows(files)).find(handlesPullRequests)?.path ?? WORKFLOW_PATH;
   writeTemplate('workflow.yml', workflowPath);
-  writeTemplate('sluice.yml', CONFIGURATION_PATHS.find(exists) ?? '.github/sluice.yml');
+  const configurationPath = CONFIGURATION_PATHS.find(exists) ?? '.github/sluice.yml';
+  writeTemplate('sluice.yml', configurationPath);
   for (const [name, text] of Object.entries(schemaFiles(CATALOGUE))) {
     writeWorkTreeFile(local, `${SCHEMAS_FOLDER}/${name}`, text);
   }
@@ -68,6 +71,10 @@ export async function initCommand(
   if (readFileSync(join(local.root, workflowPath), 'utf8').includes(ACTION_PLACEHOLDER)) {
     terminal.print(`\nIn ${workflowPath}, replace ${ACTION_PLACEHOLDER} with the address of your copy of Sluice.`);
   }
+  const { config: written } = await openLocalCheckout(options.repo, env);
+  const modelSearch =
+    !hasErrors(written.problems) && turnOnModelSearch(local, configurationPath, written.configuration);
+  if (modelSearch) terminal.print(`\n${modelSearch}`);
   terminal.print(`\n${sanitizeText(describeProjects(projects).join('\n'))}\n\n${NEXT_STEPS}`);
   return EXIT.success;
 }

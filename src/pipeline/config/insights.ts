@@ -47,7 +47,7 @@ export const INSIGHTS_SCHEMA = Field.section('How Sluice uses what it learns fro
   }),
   thresholds: Field.section('How confident Sluice must be, for each kind of insight.', {
     default: thresholdSchema('`adjust_timeout` and `adjust_config`, unless they have their own', [0.8, 0.6, 5]),
-    adjust_timeout: Type.Partial(thresholdSchema('shortening a timeout')),
+    adjust_timeout: Type.Partial(thresholdSchema('changing a timeout')),
     adjust_config: Type.Partial(thresholdSchema("changing a key of a node's config")),
     reorder: thresholdSchema('making a node wait for another node', [0.75, 0.55, 5]),
     substitute_model: thresholdSchema('using another model', [0.8, 0.65, 8]),
@@ -55,7 +55,10 @@ export const INSIGHTS_SCHEMA = Field.section('How Sluice uses what it learns fro
     skip_node: thresholdSchema('skipping a node', [0.92, 0.75, 10]),
   }),
   optimize_for: Optional(
-    Field.enum(OPTIMIZATION_GOALS, 'Lets Sluice try the configured models, and prefer the best for this goal.'),
+    Field.enum(
+      OPTIMIZATION_GOALS,
+      'Lets Sluice try the configured models, and prefer the best for this goal. With `cost`, a cheaper model reviews alone only after trials beside the usual one.',
+    ),
   ),
 });
 

@@ -1,8 +1,9 @@
 // A plan is a pipeline that is prepared for one run. Plans are stored with their runs, so a change to these types is a
 // change to the stored format.
+
 import type { Static } from '@sinclair/typebox';
 import type { ErrorKind } from '../../errors.ts';
-import type { Configuration, ParamValue, Tier } from '../config/configuration.ts';
+import type { Configuration, ParamValue, Severity, Tier } from '../config/configuration.ts';
 import type { NodeConfig, NodeDescriptor, NodeRole } from '../node-descriptor.ts';
 import type { OUTPUT_CHECK_SCHEMA } from '../schema/pipeline.ts';
 import type { PlanRequest } from './request.ts';
@@ -85,7 +86,10 @@ export interface PlanNode extends Pick<NodeDescriptor, 'waitsForApproval' | 'che
   /** The model of the next higher tier, for a type that escalates. */
   escalationModel?: ModelChoice;
   /** A cheaper model that reviews the change too, so that its findings can be compared with those of `model`. */
-  trialModel?: ModelChoice;
+  trialModel?: ModelChoice & {
+    /** Without the trial, the change's rating would have given the node this model. */
+    isDefault?: true;
+  };
   /** The type can use a model, but none is configured for this run. */
   modelOff?: boolean;
   /** Set with `modelOff` if a model is configured, but the code is untrusted and no maintainer asked for the run. */
@@ -109,6 +113,28 @@ export interface PlanNode extends Pick<NodeDescriptor, 'waitsForApproval' | 'che
   merge?: 'union' | 'vote';
 }
 
+/** The findings that a learned rule matches. It has either `linter` or `wording`. */
+export interface RulePattern {
+  /** Files, and folders that end in a slash. `*` means the top-level files, and the empty string means every file. */
+  scope: string[];
+  /** The highest severity that matches. */
+  severity: Severity;
+  linter?: { source: string; rule: string };
+  /** `required` are the terms that all dismissed findings have, and `optional` are their other words. */
+  wording?: { category: string; required: string[]; optional: string[]; problemKinds: string[] };
+}
+
+/** A learned rule, as one run uses it. */
+export interface PlanRule {
+  id: string;
+  text: string;
+  pattern: RulePattern;
+  /** Whether the verifier may apply the rule to a finding that is worded differently. */
+  coversRewordings: boolean;
+  /** In this run the rule lets one finding through, so that maintainers can check the rule. */
+  isSampleDue: boolean;
+}
+
 /** What a plan has learned from earlier runs. It is stored with the run, so a resumed run uses the same insights. */
 export interface PlanInsights {
   /** The size of the change, in thousands of input tokens that a model is expected to read. */
@@ -124,8 +150,9 @@ export interface PlanInsights {
   experiment?: { id: string; group: string };
   /** Memories to show to a reviewing model, with the most relevant first. */
   memories: { id: string; text: string; stale: boolean }[];
-  /** Kinds of finding that are suppressed, because maintainers keep dismissing them. */
-  quiet: string[];
+  /** The learned rules that may suppress a finding. Plans of earlier releases have none. */
+  rules?: PlanRule[];
+  quiet?: string[];
   /** Files that the model keeps asking for. */
   files: string[];
   /** Earlier runs whose fix is reverted in the head commit's history. */

@@ -83,7 +83,8 @@ export function createTestAssessor(
         const result = compareTestRun(run, isCompared ? { phrase: baseline.phrase, baselines } : undefined);
         const command = formatCommand({ ...run.command, directory: '.' });
         const name = run.counts ? pluralize(run.counts.passed, 'test') : command;
-        assessments.push({ ...common, name: name + where, ...(await addRemedy(context, run, result)) });
+        const flakyTests = run.flaky.length > 0 ? run.flaky : run.passedOnRerun ? [command + where] : undefined;
+        assessments.push({ ...common, name: name + where, flakyTests, ...(await addRemedy(context, run, result)) });
       }
       if (test.length === 0) {
         const name = `the build${where}`;

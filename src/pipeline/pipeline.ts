@@ -73,6 +73,8 @@ export interface Pipeline {
   readonly estimatedCost?: string;
   readonly estimatedDuration?: string;
   readonly params: Record<string, ParamDeclaration>;
+  /** The parameters that no node reads. */
+  readonly unusedParams: { name: string; position: FilePosition }[];
   /** Every node comes after its dependencies. */
   readonly nodes: PipelineNode[];
   readonly maxParallel: number;

@@ -368,6 +368,7 @@ export const CASES = [
     },
     { config: { system_prompt: 'Judge.' } },
   ],
+  ['CustomAgent', { output_format: ['findings', /did not answer in JSON/] }, { config: { system_prompt: 'Judge.' } }],
   ['Planner', { request: ['Add coupons', /Add coupons/] }],
   [
     'DesignReviewer',

@@ -8,7 +8,7 @@ import type { ChangedFile } from '../../workspace/change.ts';
 import type { CommandResult } from '../../workspace/command.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
 import type { NodeContext } from '../node-context.ts';
-import { enumKey, globListKey, noEffectKey, shellKey, stringKey } from '../shared/config-keys.ts';
+import { enumKey, globListKey, noEffectKey, onlyWith, shellKey, stringKey } from '../shared/config-keys.ts';
 import { failedCommandResult } from '../shared/errors.ts';
 import { listChangedTextFiles } from '../shared/source-files.ts';
 import { formatTree, limitToChangedLines, limitToFormattedAreas, listDifferingPaths } from './formatting.ts';
@@ -20,7 +20,10 @@ const NOT_INSTALLED =
 const KEYS = {
   command: shellKey(undefined, "A command to run instead of the repository's formatters."),
   fix_mode: enumKey(['auto', 'report-only'], 'auto', '`report-only` lists the files to format, and makes no patch.'),
-  config_file: stringKey('auto', "The formatter's configuration file, if the formatter cannot find it by itself."),
+  config_file: onlyWith(
+    { command: [null] },
+    stringKey('auto', "The formatter's configuration file, if the formatter cannot find it by itself."),
+  ),
   ignore_paths: globListKey(['node_modules/', 'dist/', '*.min.*'], 'Paths that this node does not change.'),
   typescript_rules: noEffectKey("rules come from the linter's own configuration"),
   format_on_save: noEffectKey('it is a setting for editors'),
@@ -32,6 +35,7 @@ export const lintFixer = defineNode({
   description: "Runs the repository's formatters, or a command, and keeps their edits to the changed files only.",
   capabilities: ['read', 'run', 'edit'],
   role: () => 'fix',
+  resultKeys: ['files'],
   keys: KEYS,
   async run(context) {
     const { config, tree } = context;

@@ -36,6 +36,7 @@ export const commandNode = defineNode({
   traits: ['pass-or-fail'],
   role: () => 'check',
   required: ['command'],
+  resultKeys: ['exit_code', 'stdout'],
   keys: KEYS,
   async run(context) {
     const { config, workspace, tree, run, node } = context;

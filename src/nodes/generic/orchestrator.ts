@@ -40,6 +40,7 @@ export const orchestrator = defineNode({
     'Decides from earlier results whether to continue. A halt fails the run and blocks the nodes that follow.',
   capabilities: ['read'],
   role: () => 'check',
+  resultKeys: ['halted', 'nodes'],
   keys: KEYS,
   conditions: ({ conditions }) =>
     asArray(conditions).flatMap((rule, index) => {

@@ -42,6 +42,7 @@ export const acceptanceChecker = defineNode({
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard' },
   role: () => 'check',
+  resultKeys: ['criteria', 'all_met'],
   keys: { fail_on_unmet: booleanKey(false, 'Fail the verdict if a criterion is not met. Later nodes still run.') },
   async run(context) {
     const planned = findWorkPlan(context.ancestors);
@@ -80,7 +81,8 @@ async function checkLinkedIssueCriteria(context: ModelContext): Promise<Criterio
     return criteria.map((text) => needsPerson(text, 'No model is configured to look for its test'));
 
   const numbered = criteria.map((text, index) => `${index + 1}. ${text}`).join('\n');
-  const prompt = paragraphs(await readScopeOverview(context), wrapUntrustedProse('criteria', numbered));
+  const overview = await readScopeOverview(context);
+  const prompt = paragraphs(overview.text, wrapUntrustedProse('criteria', numbered));
   const system = paragraphs(SYSTEM_PROMPT, config.instructions);
   const { criteria: answers } = await askNodeModel(context, { system, prompt, maxTokens: 4096 }, ANSWER);
   const tests = testResultForTree(context.ancestors, tree);

@@ -18,6 +18,7 @@ export const taskRunner = defineNode({
   model: { need: 'required', tier: 'standard', escalates: true },
   timesEachCommand: true,
   role: () => 'check',
+  resultKeys: ['tasks'],
   keys: {
     max_parallel: integerKey(3, 'The maximum number of tasks that run at once.'),
     test_command: shellKey(

@@ -4,6 +4,7 @@ import { groupBy, sum, unique } from '../../collections.ts';
 import { languageFamilyOf } from '../../context/languages.ts';
 import type { RawFinding } from '../../engine/findings/finding.ts';
 import { failedResult, skippedResult } from '../../engine/result.ts';
+import type { Choices } from '../../pipeline/node-descriptor.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { inlineCode, joinMarkdownBlocks, markdownTable } from '../../text/markdown.ts';
 import { type FileImport, hasReadableImports, mostImported, readImports } from '../../toolchain/imports.ts';
@@ -12,7 +13,15 @@ import { asObject } from '../../toolchain/untyped-data.ts';
 import type { Files } from '../../workspace/files.ts';
 import { defineNode } from '../define-node.ts';
 import { generateDocument } from '../generate/shared/generate-document.ts';
-import { booleanKey, enumKey, globListKey, integerKey, stringKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  configKey,
+  enumKey,
+  globListKey,
+  integerKey,
+  stringChoice,
+  stringKey,
+} from '../shared/config-keys.ts';
 import { formatFindingCounts } from '../shared/findings.ts';
 import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
@@ -26,14 +35,40 @@ patterns recur, and where the code departs from its own design. Do not repeat th
 
 const MAX_MODULES = 200;
 
+/** The names that `languageName` returns for source files, with their other usual names. */
+const LANGUAGE_NAMES: Choices = {
+  auto: ['all'],
+  javascript: ['js', 'node'],
+  typescript: ['ts'],
+  python: ['py'],
+  go: ['golang'],
+  rust: [],
+  java: [],
+  ruby: [],
+  cpp: ['c', 'c++'],
+  'c-sharp': ['c#'],
+  php: [],
+  kt: ['kotlin'],
+  kts: [],
+  swift: [],
+  scala: [],
+  ex: ['elixir'],
+  exs: [],
+  dart: [],
+  lua: [],
+  vue: [],
+  svelte: [],
+};
+
 export const architectAnalyzer = defineNode({
   name: 'ArchitectAnalyzer',
   description:
     'Maps modules, imports and entry points, and finds import cycles. If a model is configured, it also describes the design.',
   capabilities: ['read'],
-  model: { need: 'optional', tier: 'standard' },
+  model: { need: 'optional', tier: 'standard', onlyWith: { detect_patterns: [true] } },
   traits: ['advisory'],
   role: () => 'check',
+  resultKeys: ['description', 'languages', 'modules', 'entry_points'],
   keys: {
     target_path: stringKey('./', 'The folder to map.'),
     analyze_dependencies: booleanKey(
@@ -46,7 +81,11 @@ export const architectAnalyzer = defineNode({
     ),
     detect_antipatterns: booleanKey(true, 'Report import cycles and files of over 1,000 lines as findings.'),
     map_entry_points: booleanKey(true, 'List the entry points in package.json, and the files with a main function.'),
-    language_detection: stringKey('auto', 'Map only one language, such as `typescript` or `python`.'),
+    language_detection: configKey(
+      stringChoice(LANGUAGE_NAMES),
+      'auto',
+      'The only language to map. `auto` maps all of them.',
+    ),
     max_depth: integerKey(2, 'Folders deeper than this are counted as part of their parent module.'),
     include_metrics: booleanKey(true, "Count each module's lines."),
     output_format: enumKey(
@@ -61,7 +100,7 @@ export const architectAnalyzer = defineNode({
   },
   async run(context) {
     const { config, files } = context;
-    const language = config.language_detection.toLowerCase();
+    const language = config.language_detection;
     const sources = await listSourceFiles(context, { target: config.target_path, ignore: config.ignore_paths });
     const paths = sources.filter((path) => language === 'auto' || languageName(path) === language);
     if (paths.length === 0) return skippedResult('No source file is in scope');
@@ -105,7 +144,8 @@ export const architectAnalyzer = defineNode({
     const table = config.output_format === 'markdown' && renderModuleMap(data.modules, data.entry_points);
     const log = paragraphs(description, table);
     const summary = config.detect_antipatterns ? `${formatFindingCounts(findings)} in ${size}` : `Mapped ${size}`;
-    return { status: 'success', summary, ...review, data: { ...data, description }, log, logIsDocument: log !== '' };
+    // Later nodes see only the start of a long result, so the description comes first.
+    return { status: 'success', summary, ...review, data: { description, ...data }, log, logIsDocument: log !== '' };
   },
 });
 

@@ -1,10 +1,19 @@
 import { defineNode } from '../define-node.ts';
-import { booleanKey, enumKey, integerKey, noEffectKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import {
+  booleanKey,
+  enumKey,
+  integerKey,
+  noEffectKey,
+  onlyWith,
+  promptOnly,
+  stringKey,
+  stringListKey,
+} from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
-import { REVIEW_SCOPES } from './scope.ts';
+import { REVIEW_RESULT_KEYS, REVIEW_SCOPES } from './scope.ts';
 
 const FOCUS_PROMPT = `Look only for bugs that a test could show: code that gives a wrong result, throws, hangs or corrupts \
 state. Name a concrete input, the result that it should give, and the result or the error that it gives.`;
@@ -18,13 +27,19 @@ export const bugHunter = defineNode({
   traits: ['advisory'],
   role: () => 'check',
   readsEverything: (config) => config.hunt_scope === 'full',
+  resultKeys: [...REVIEW_RESULT_KEYS, 'proven', 'unproven'],
   keys: {
     hunt_scope: enumKey(REVIEW_SCOPES, 'changed_files', 'Read the change, all files, or only `target_path`.'),
     target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
-    bug_categories: stringListKey(undefined, 'Kinds of bug for the model to focus on, such as `off-by-one`.'),
-    include_edge_cases: booleanKey(true, 'Have the model try empty, missing and extreme input too.'),
-    trace_data_flow: booleanKey(true, 'Have the model follow values into callers and callees.'),
-    max_depth: integerKey(5, 'How many calls deep the model is asked to follow a value.'),
+    bug_categories: promptOnly(
+      stringListKey(undefined, 'Kinds of bug for the model to focus on, such as `off-by-one`.'),
+    ),
+    include_edge_cases: promptOnly(booleanKey(true, 'Have the model try empty, missing and extreme input too.')),
+    trace_data_flow: promptOnly(booleanKey(true, 'Have the model follow values into callers and callees.')),
+    max_depth: onlyWith(
+      { trace_data_flow: [true] },
+      promptOnly(integerKey(5, 'How many calls deep the model is asked to follow a value.')),
+    ),
     second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
     prove: booleanKey(true, 'Try to prove each high or critical finding with a test.'),
     report_confidence: noEffectKey('each finding is marked as proven or unproven instead'),

@@ -6,13 +6,14 @@ import {
   globListKey,
   integerKey,
   noEffectKey,
+  promptOnly,
   stringKey,
   stringListKey,
 } from '../shared/config-keys.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 import { proveFindings } from './prove-findings.ts';
 import { modelEngines, runReview } from './run-review.ts';
-import { REVIEW_SCOPES } from './scope.ts';
+import { REVIEW_RESULT_KEYS, REVIEW_SCOPES } from './scope.ts';
 
 const FOCUS_PROMPT = `Look for wrong logic, unhandled errors and edge cases, broken contracts with callers, races, leaks, and \
 work that grows badly with its input.`;
@@ -28,6 +29,7 @@ export const codeReviewer = defineNode({
   addableAs: 'added-review',
   role: () => 'check',
   readsEverything: (config) => config.review_scope === 'full',
+  resultKeys: [...REVIEW_RESULT_KEYS, 'proven', 'unproven'],
   keys: {
     review_scope: enumKey(
       REVIEW_SCOPES,
@@ -35,7 +37,7 @@ export const codeReviewer = defineNode({
       'What the model reads: the change, the whole repository, or `target_path`. Linters report what is new since the merge base.',
     ),
     target_path: stringKey(undefined, 'Limits what the model reads to one file or folder.'),
-    check_patterns: stringListKey(undefined, 'Kinds of problem for the model to focus on.'),
+    check_patterns: promptOnly(stringListKey(undefined, 'Kinds of problem for the model to focus on.')),
     ignore_patterns: globListKey(['*.generated.*', '*.min.*'], 'Paths that this node skips.'),
     max_issues: integerKey(undefined, 'Keep only this many findings, the most severe first.'),
     suggest_fixes: booleanKey(true, "Post the fixes for this node's findings as suggestions."),

@@ -3,7 +3,7 @@ import { UNTRUSTED_DATA_RULE, wrapUntrusted } from '../../agent/untrusted.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { defineNode } from '../define-node.ts';
 import { requireWorkPlan } from '../implement/work-plan.ts';
-import { enumKey, stringEnum } from '../shared/config-keys.ts';
+import { enumKey, promptOnly, stringEnum } from '../shared/config-keys.ts';
 import { askNodeModel } from '../shared/model.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
 
@@ -35,7 +35,12 @@ export const designReviewer = defineNode({
   model: { need: 'required', tier: 'standard' },
   traits: ['advisory'],
   role: () => 'check',
-  keys: { aspect: enumKey(['architecture', 'security', 'testability'], 'architecture', 'What the review looks at.') },
+  resultKeys: ['verdict', 'points'],
+  keys: {
+    aspect: promptOnly(
+      enumKey(['architecture', 'security', 'testability'], 'architecture', 'What the review looks at.'),
+    ),
+  },
   async run(context) {
     const { config } = context;
     const { planner, plan } = requireWorkPlan(context);

@@ -6,12 +6,12 @@ import { findBenchmarkCommand } from '../../toolchain/test-frameworks.ts';
 import { toolError } from '../../toolchain/tool-errors.ts';
 import { defineNode } from '../define-node.ts';
 import type { CommandContext, NodeContext } from '../node-context.ts';
-import { booleanKey, enumKey, stringKey, stringListKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, promptOnly, stringKey, stringListKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { paragraphs, sentences } from '../shared/prompt-parts.ts';
 import { listSourceFiles } from '../shared/source-files.ts';
 import { modelEngines, runReview } from './run-review.ts';
-import { REVIEW_SCOPES } from './scope.ts';
+import { REVIEW_RESULT_KEYS, REVIEW_SCOPES } from './scope.ts';
 
 const FOCUS = `Look only for work that costs real time or memory: work that grows badly with its input, a query or \
 request for each item of a list, the same result computed again and again, blocking calls where others wait, and data \
@@ -29,6 +29,7 @@ export const performanceProfiler = defineNode({
   traits: ['advisory'],
   role: () => 'check',
   readsEverything: (config) => config.profile_scope === 'full',
+  resultKeys: REVIEW_RESULT_KEYS,
   keys: {
     profile_scope: enumKey(
       [...REVIEW_SCOPES, 'hot_paths'],
@@ -36,12 +37,16 @@ export const performanceProfiler = defineNode({
       `What to review: the change, all code, or \`target_path\`. \`hot_paths\` reviews the ${MAX_HOT_FILES} most imported files, and does not run a profiler.`,
     ),
     target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
-    check_categories: stringListKey(undefined, 'Kinds of waste that the model should pay most attention to.'),
+    check_categories: promptOnly(
+      stringListKey(undefined, 'Kinds of waste that the model should pay most attention to.'),
+    ),
     include_benchmarks: booleanKey(
       false,
       "Run the repository's `bench` script, or Go's or Cargo's benchmarks, and show the model the output.",
     ),
-    complexity_analysis: booleanKey(true, 'Ask for the order of growth before and after the suggested fix.'),
+    complexity_analysis: promptOnly(
+      booleanKey(true, 'Ask for the order of growth before and after the suggested fix.'),
+    ),
   },
   async run(context) {
     const { config } = context;

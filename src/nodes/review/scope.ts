@@ -14,6 +14,9 @@ import { promptLimits, TOKENS_PER_GROUP } from './prompt-size.ts';
 
 export const REVIEW_SCOPES = ['changed_files', 'full', 'directory'] as const;
 
+/** The keys that a model's review adds to its node's `result`. */
+export const REVIEW_RESULT_KEYS = ['files_reviewed', 'files_unread', 'files_reused', 'files_requested'];
+
 /** Says which files a model reads. */
 export interface ReviewScope {
   scope?: (typeof REVIEW_SCOPES)[number];
@@ -77,19 +80,22 @@ export async function readScope(context: ScopeContext, reviewScope: ReviewScope,
   return { sources, options, sections: await buildWholeFileSections(files, selected, options) };
 }
 
-/**
- * For a node that makes one model request. Returns as much of the scope as fits in one prompt, and names the other
- * files.
- */
-export async function readScopeOverview(context: ModelContext, scope: ReviewScope = {}): Promise<string> {
-  const { sources, sections, options } = await readScope(
-    context,
-    scope,
-    promptLimits(context.model?.contextTokens)?.code,
-  );
+/** As much of a scope as fits in one prompt. `text` has the code of `shownPaths`, and only the names of `omittedPaths`. */
+export interface ScopeOverview {
+  text: string;
+  shownPaths: string[];
+  omittedPaths: string[];
+}
+
+/** Reads the scope for a node that makes one model request. */
+export async function readScopeOverview(context: ModelContext, scope: ReviewScope = {}): Promise<ScopeOverview> {
+  const budgetTokens = promptLimits(context.model?.contextTokens)?.code;
+  const { sources, sections, options } = await readScope(context, scope, budgetTokens);
   const [first, ...rest] = await groupSections(sources, sections, options);
-  const omitted = unique(rest.flatMap((group) => group.sections.map((section) => section.path)));
-  if (omitted.length === 0) return paragraphs(first?.text);
-  context.reportSkipped(abbreviateList(omitted, 50), 'only named to the model, as they do not fit one prompt');
-  return paragraphs(first?.text, wrapUntrusted('more files, not shown here', omitted.join('\n')));
+  const shownPaths = unique((first?.sections ?? []).map(({ path }) => path));
+  const omittedPaths = unique(rest.flatMap((group) => group.sections.map(({ path }) => path)));
+  if (omittedPaths.length === 0) return { text: paragraphs(first?.text), shownPaths, omittedPaths };
+  context.reportSkipped(abbreviateList(omittedPaths, 50), 'only named to the model, as they do not fit one prompt');
+  const text = paragraphs(first?.text, wrapUntrusted('more files, not shown here', omittedPaths.join('\n')));
+  return { text, shownPaths, omittedPaths };
 }

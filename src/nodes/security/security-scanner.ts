@@ -2,8 +2,9 @@ import { SEVERITIES } from '../../pipeline/config/configuration.ts';
 import { readChange } from '../../workspace/change.ts';
 import { defineNode } from '../define-node.ts';
 import { modelEngines, runReview } from '../review/run-review.ts';
+import { REVIEW_RESULT_KEYS } from '../review/scope.ts';
 import { mergeBaseBaseline } from '../shared/baseline.ts';
-import { booleanKey, enumKey, globListKey, integerKey, noEffectKey } from '../shared/config-keys.ts';
+import { booleanKey, enumKey, globListKey, integerKey, noEffectKey, onlyWith } from '../shared/config-keys.ts';
 import { skipIgnoredFiles } from '../shared/source-files.ts';
 import { createAuditEngines } from './dependency-audit.ts';
 import { createSecretEngine } from './secret-scan.ts';
@@ -18,26 +19,36 @@ export const securityScanner = defineNode({
   description:
     'Looks for secrets that any commit adds and for new advisories in changed lockfiles, and has a model look for vulnerabilities.',
   capabilities: ['read', 'run'],
-  model: { need: 'optional', tier: 'standard', routed: true },
+  model: { need: 'optional', tier: 'standard', routed: true, onlyWith: { check_patterns: [true] } },
   checkKind: 'review',
   traits: ['pass-or-fail', 'safeguard'],
   addableAs: 'added-scan',
   role: () => 'check',
   readsEverything: (config) => config.scan_scope === 'full',
+  resultKeys: REVIEW_RESULT_KEYS,
   keys: {
     scan_scope: enumKey(['changed_files', 'full'], 'changed_files', 'Scan only the change, or every file.'),
     check_secrets: booleanKey(true, 'Scan the added lines for secrets.'),
     check_dependencies: booleanKey(true, "Run the package manager's audit on each changed lockfile."),
     check_patterns: booleanKey(true, 'Have the model, if one is configured, look for vulnerabilities.'),
-    scan_depth: enumKey(
-      ['shallow', 'standard', 'deep'],
-      undefined,
-      'How much code around the change the model sees. By default this depends on the size and risk of the change.',
+    scan_depth: onlyWith(
+      { check_patterns: [true] },
+      enumKey(
+        ['shallow', 'standard', 'deep'],
+        undefined,
+        'How much code around the change the model sees. By default this depends on the size and risk of the change.',
+      ),
     ),
     severity_threshold: enumKey(SEVERITIES, 'low', 'Less severe findings are counted, not listed.'),
     ignore_paths: globListKey([], 'Paths to skip. The top-level `ignore` does not apply to secrets or audits.'),
-    max_files: integerKey(500, 'The most files that the model reads. The secret scan reads every file.'),
-    second_look: booleanKey(true, "Verify each of the model's findings with a second model call."),
+    max_files: onlyWith(
+      { check_patterns: [true] },
+      integerKey(500, 'The most files that the model reads. The secret scan reads every file.'),
+    ),
+    second_look: onlyWith(
+      { check_patterns: [true] },
+      booleanKey(true, "Verify each of the model's findings with a second model call."),
+    ),
     cve_database: noEffectKey("advisories always come from the package manager's registry"),
     output_format: noEffectKey('findings have one format; `--json` prints it'),
   },

@@ -8,8 +8,9 @@ import type { ParamDeclaration } from '../pipeline.ts';
 import { formatValue, type ProblemHint } from '../problem.ts';
 import { mapValues } from '../schema/inspect.ts';
 import { type ConditionTerm, parseCondition, resolveNodeId } from './parse.ts';
+import type { ResultType } from './result-types.ts';
 
-type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } | { fields: Fields };
+type ValueType = 'any' | 'string' | 'number' | 'boolean' | { items: ValueType } | { fields: Fields } | ResultType;
 type Fields = { [name: string]: FieldType };
 
 /** A list of strings is an enum: the field is always one of those strings. */
@@ -22,6 +23,8 @@ const CHANGED_FILE: Fields = {
   additions: 'number',
   deletions: 'number',
 };
+
+const CHANGED_FILE_TYPE: ValueType = { fields: CHANGED_FILE };
 
 const PULL_REQUEST: Fields = {
   number: 'number',
@@ -55,7 +58,6 @@ const NODE: Fields = {
   medium_count: 'number',
   low_count: 'number',
   findings: { items: { fields: FINDING } },
-  result: 'any',
 };
 
 /** The parameters and the nodes that a condition can refer to, and where to report its errors. */
@@ -63,7 +65,9 @@ interface ConditionContext {
   params: Record<string, ParamDeclaration>;
   ids: readonly string[];
   isAncestor(id: string): boolean;
+  resultOf(id: string): ResultType | undefined;
   reportError(message: string, hint?: ProblemHint): void;
+  reportWarning(message: string, hint?: ProblemHint): void;
 }
 
 /**
@@ -75,7 +79,7 @@ type NamesInScope = ReadonlyMap<string, ValueType>;
 export function checkCondition(expression: string, context: ConditionContext): void {
   const params = mapValues(context.params, ({ type }): ValueType => (type === 'array' ? { items: 'any' } : type));
   const builtInNames = new Map<string, ValueType>([
-    ['changed_files', { items: { fields: CHANGED_FILE } }],
+    ['changed_files', { items: CHANGED_FILE_TYPE }],
     ['params', { fields: params }],
     ['pull_request', { fields: PULL_REQUEST }],
   ]);
@@ -115,7 +119,9 @@ function inferType(term: ConditionTerm, names: NamesInScope, context: ConditionC
       return term.operator === '+' || term.operator === '-' ? 'number' : 'boolean';
     }
     case 'method': {
-      const target = infer(term.of);
+      const written = infer(term.of);
+      // A text method on a changed file reads the file's path.
+      const target = written === CHANGED_FILE_TYPE ? 'string' : written;
       const items = term.method === 'includes' ? itemTypeOf(target) : undefined;
       if (target !== 'any' && target !== 'string' && typeof items !== 'string') {
         const hint = itemTypeOf(target) ? `Test its items, as in any(f => f.path.${term.method}(...)).` : undefined;
@@ -169,17 +175,35 @@ function checkNodeReference(name: string, names: NamesInScope, context: Conditio
     const message = `The condition reads "${id}", which may not have ended when the condition is evaluated.`;
     reportError(message, `Add "${id}" to depends_on.`);
   }
-  return { fields: NODE };
+  return { fields: { ...NODE, result: context.resultOf(id) ?? 'any' } };
 }
 
-function fieldTypeOf(type: ValueType, name: string, { reportError }: ConditionContext): FieldType {
+function fieldTypeOf(type: ValueType, name: string, context: ConditionContext): FieldType {
   if (type === 'any') return 'any';
+  if (typeof type === 'object' && 'resultKeys' in type) return resultKeyType(type, name, context);
   const items = itemTypeOf(type);
   if (items && /^\d+$/.test(name)) return items;
   const builtInFields: Fields = items || type === 'string' ? { length: 'number' } : {};
   const fields = typeof type === 'object' && 'fields' in type ? type.fields : builtInFields;
   if (Object.hasOwn(fields, name)) return fields[name] ?? 'any';
-  reportError(`Unknown field ${formatValue(name)} in the condition.`, { unknown: name, known: Object.keys(fields) });
+  context.reportError(`Unknown field ${formatValue(name)} in the condition.`, {
+    unknown: name,
+    known: Object.keys(fields),
+  });
+  return 'any';
+}
+
+/** A key that a result never has would always be null, so the condition would always give the same answer. */
+function resultKeyType({ resultKeys, otherKeys }: ResultType, name: string, context: ConditionContext): FieldType {
+  if (Object.hasOwn(resultKeys, name)) return resultKeys[name] ?? 'any';
+  // A stage's result also has the nodes of its inner stages and its workers, by ids such as `inner.scan`.
+  if (otherKeys === 'any' || Object.hasOwn(resultKeys, name.split('.')[0] ?? '')) return 'any';
+  const hint = Object.hasOwn(NODE, name)
+    ? `Leave out ".result", as in ID.${name}.`
+    : { unknown: name, known: Object.keys(resultKeys) };
+  const start = `The condition reads ${formatValue(name)} from a result`;
+  if (otherKeys === 'never') context.reportError(`${start} that never has that key.`, hint);
+  else context.reportWarning(`${start} whose schema does not have that key.`, hint);
   return 'any';
 }
 

@@ -128,6 +128,7 @@ function applyBinaryOperator(
 
 function callMethod(method: ConditionMethod, target: unknown, argument: unknown): boolean {
   if (method === 'includes' && Array.isArray(target)) return target.some((item) => equal(item, argument));
+  if (isRecord(target) && typeof target.path === 'string') return callMethod(method, target.path, argument);
   if (target === null || argument === null) return false;
   if (typeof target !== 'string') return fail(`"${method}" cannot be used on ${formatValue(target)}.`);
   if (method === 'matches' && Array.isArray(argument)) return matchesAnyGlob(target, argument.map(String));

@@ -1,11 +1,12 @@
 // Checks how the nodes of a pipeline refer to each other: ids, dependencies, fallbacks, loops and conditions.
 import { checkCondition } from '../conditions/check.ts';
+import { type ResultType, resultTypeOf } from '../conditions/result-types.ts';
 import { buildNodeGraph, createAncestorTest, topologicalSort } from '../graph.ts';
 import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts';
 import type { DraftNode, LoadContext } from './node.ts';
 
 /** Reports every problem between the nodes, and returns them sorted so that each comes after its dependencies. */
-export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext): DraftNode[] {
+export function checkGraph(drafts: DraftNode[], { params, report, types }: LoadContext): DraftNode[] {
   const byId = new Map<string, DraftNode>();
   for (const draft of drafts) {
     const { id } = draft.node;
@@ -30,6 +31,10 @@ export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext)
 
   const sortedDrafts = findDrafts(sorted);
   const isAncestorOf = createAncestorTest(sortedDrafts.map(({ node }) => node));
+  const resultOf = (id: string): ResultType | undefined => {
+    const draft = byId.get(id);
+    return draft && resultTypeOf(draft.node, types);
+  };
   for (const { node, path, type } of sortedDrafts) {
     // A graph with a cycle has no order, so errors about the order would only mislead.
     const isAncestor = (other: string): boolean => cycles.length > 0 || isAncestorOf(other, node.id);
@@ -40,7 +45,14 @@ export function checkGraph(drafts: DraftNode[], { params, report }: LoadContext)
       report.error([...path, 'loop_target'], message, hint);
     }
     const checkAt = (at: ValuePath, expression: string): void =>
-      checkCondition(expression, { params, ids, isAncestor, reportError: (...args) => report.error(at, ...args) });
+      checkCondition(expression, {
+        params,
+        ids,
+        isAncestor,
+        resultOf,
+        reportError: (...args) => report.error(at, ...args),
+        reportWarning: (...args) => report.warn(at, ...args),
+      });
     if (node.condition) checkAt([...path, 'condition', 'if'], node.condition.expression);
     for (const inner of type?.conditions?.(node.config) ?? [])
       checkAt([...path, 'config', ...inner.path], inner.expression);

@@ -5,6 +5,7 @@ import { Ajv } from 'ajv';
 import { unique } from '../../collections.ts';
 import { messageOf } from '../../errors.ts';
 import { closestName } from '../../text/closest-name.ts';
+import { describeReplacement } from '../compatibility/node-types.ts';
 import { parseTier, validateModelName } from '../models.ts';
 import type { NodeConfig, NodeDescriptor, NodeRole, Schema } from '../node-descriptor.ts';
 import { placeholderNames, solePlaceholder } from '../params/placeholders.ts';
@@ -71,7 +72,7 @@ export function readNodeType(
   { types, report }: Pick<LoadContext, 'types' | 'report'>,
 ): NodeDescriptor | undefined {
   const found = findNodeType(name, types);
-  const hint = { unknown: name, known: types.map((type) => type.name) };
+  const hint = describeReplacement(name) ?? { unknown: name, known: types.map((type) => type.name) };
   if (!found) report.error([...path, 'type'], `Unknown node type ${formatValue(name)}.`, hint);
   return found;
 }

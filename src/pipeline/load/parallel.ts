@@ -7,6 +7,10 @@ import { asList, isRecord } from '../schema/inspect.ts';
 /** The values of a `*_scope` key with which a node reads more than the changed files. */
 const WIDE_SCOPES: readonly unknown[] = ['full', 'directory', 'module', 'all', 'hot_paths'];
 
+export function readsBeyondChange(scope: unknown): boolean {
+  return WIDE_SCOPES.includes(scope);
+}
+
 export function readParallelOptions(
   raw: unknown,
   path: ValuePath,
@@ -56,6 +60,6 @@ export function whyCannotSplit(
     return 'Replicas that edit would each change the same files.';
   }
   if (strategy !== 'partition') return undefined;
-  const wideKey = scopeKeys(type).find((key) => WIDE_SCOPES.includes(config[key] ?? type.keys[key]?.default));
+  const wideKey = scopeKeys(type).find((key) => readsBeyondChange(config[key] ?? type.keys[key]?.default));
   return wideKey && `A partition divides the changed files, but "${wideKey}" makes every worker read other files too.`;
 }

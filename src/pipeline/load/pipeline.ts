@@ -4,8 +4,10 @@
 import { sum } from '../../collections.ts';
 import { sha256 } from '../../hash.ts';
 import { decodeText } from '../../text/decode.ts';
+import { translatePipeline } from '../compatibility/pipeline.ts';
 import { LIMITS } from '../limits.ts';
 import type { NodeDescriptor } from '../node-descriptor.ts';
+import { findUnusedParams } from '../params/unused.ts';
 import { readParamDeclarations } from '../params/values.ts';
 import type { Pipeline, SourceFile } from '../pipeline.ts';
 import { createProblemLog, formatValue, hasErrors, type ProblemLog } from '../problem.ts';
@@ -33,7 +35,7 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
   const name = pipelineName(file.path);
   const tree = readYaml(file.bytes, log);
   const isWithinLimits = tree && checkCountLimit(tree, 'nodes', log) && checkCountLimit(tree, 'params', log);
-  const data = normalizeYaml(isWithinLimits ? tree : undefined, PIPELINE_SCHEMA, {
+  const data = normalizeYaml(isWithinLimits ? translatePipeline(tree, types, log) : undefined, PIPELINE_SCHEMA, {
     log,
     refine: (schema, value) => (schema === NODE_SCHEMA ? nodeSchema(value, types) : schema),
   });
@@ -50,6 +52,7 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     ...asList(data.nodes).map((raw, index) => readNode(asRecord(raw), ['nodes', index], context)),
   ].filter((draft) => draft !== undefined);
   const sorted = checkGraph(drafts, context);
+  const unusedParams = findUnusedParams(Object.keys(params), drafts.map(({ node }) => node));
 
   // Without a config for each worker, `fan_out` only limits how many branches of the graph run at the same time.
   const maxBranches = parallel?.strategy === 'fan_out' && parallel.configs.length < 2 ? parallel.maxWorkers : undefined;
@@ -79,6 +82,7 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     estimatedCost: asText(data.estimated_cost),
     estimatedDuration: asText(data.estimated_duration),
     params,
+    unusedParams: unusedParams.map((unused) => ({ name: unused, position: log.locate(['params', unused]) })),
     nodes: isValid ? sorted.map(({ node, path }) => ({ ...node, position: log.locate(path) })) : [],
     maxParallel: Math.min(settings.max_parallel, maxBranches ?? settings.max_parallel),
     timeoutMinutes: settings.timeout_minutes,

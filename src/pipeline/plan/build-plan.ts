@@ -6,6 +6,7 @@ import { createModelResolver, type ModelResolver } from '../models.ts';
 import type { CommonConfig, NodeConfig, NodeDescriptor } from '../node-descriptor.ts';
 import { interpolateParams } from '../params/placeholders.ts';
 import { substituteParams } from '../params/substitute.ts';
+import { describeUnusedParam } from '../params/unused.ts';
 import { resolveParams } from '../params/values.ts';
 import type { Pipeline, PipelineNode, PipelineStage, RetrySettings } from '../pipeline.ts';
 import { formatHint, formatProblem } from '../problem.ts';
@@ -47,6 +48,7 @@ export function buildPlan(options: BuildPlanOptions): Plan {
   const params = resolveParams(pipeline, given);
   const models = createModelResolver(configuration.models, model);
   const notices = new Set(pipeline.notices);
+  for (const { name } of pipeline.unusedParams) if (Object.hasOwn(given, name)) notices.add(describeUnusedParam(name));
   const nodes = planNodes({ ...options, params, models, notices });
   if (!options.checkOnly) models.assertNotOnlyRetired();
 

@@ -2,6 +2,7 @@
 import { tryOr } from '../../collections.ts';
 import { evaluateCondition } from '../conditions/evaluate.ts';
 import { createAncestorTest } from '../graph.ts';
+import { describeUnusedParam } from '../params/unused.ts';
 import type { Pipeline, PipelineNode } from '../pipeline.ts';
 import { FILE_START, type Problem } from '../problem.ts';
 import type { Plan, PlanNode } from './plan.ts';
@@ -15,6 +16,10 @@ export function findPipelineWarnings(pipeline: Pipeline, plan: Plan | undefined)
     const position = pipeline.nodes.find((node) => node.id === id.split('.')[0])?.position ?? FILE_START;
     warnings.push({ level: 'warning', file: pipeline.file, ...position, message, hint });
   };
+  for (const { name, position } of pipeline.unusedParams) {
+    const hint = `Use it as \${params.${name}}, or remove it.`;
+    warnings.push({ level: 'warning', file: pipeline.file, ...position, message: describeUnusedParam(name), hint });
+  }
   warnAboutUnreachableNodes(pipeline.nodes, warn);
   warnAboutRedundantDependencies(pipeline.nodes, warn);
   if (plan) warnAboutRiskyPushes(plan.nodes, warn);

@@ -1,6 +1,7 @@
 // Converts YAML as people write it to the exact form that a schema describes, and then validates it. For example,
 // `dependsOn: review` becomes `depends_on: [review]`, and `max_cost_usd: $5` becomes `max_cost_usd: 5`.
 import { closestName } from '../../text/closest-name.ts';
+import { matchKeySynonym } from '../compatibility/synonyms.ts';
 import { checkGlob } from '../globs.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { formatValue, type ProblemHint, type ProblemLog, type ValuePath } from '../problem.ts';
@@ -116,7 +117,7 @@ function normalizeMap(path: ValuePath, entries: YamlEntry[], schema: Schema, con
 }
 
 function knownKey(key: string, known: string[]): string | undefined {
-  return matchSpelling(key, known) ?? (key === 'label' ? matchSpelling('labels', known) : undefined);
+  return matchSpelling(key, known) ?? matchKeySynonym(key, known);
 }
 
 /**

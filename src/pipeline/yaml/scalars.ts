@@ -1,4 +1,5 @@
 // Reads one value that is not a list or a map, as the type that its schema expects.
+import { matchValueSynonym } from '../compatibility/synonyms.ts';
 import { DURATION_SCHEMA } from '../duration.ts';
 import type { Schema } from '../node-descriptor.ts';
 import { placeholderNames } from '../params/placeholders.ts';
@@ -33,7 +34,8 @@ export function readScalar(scalar: YamlScalar, schema: Schema, path: ValuePath):
 
 /** Any word that means "off" selects the choice that means "off", so `fail_on: none` is `fail_on: never`. */
 function matchChoice(text: string, choices: string[]): string | undefined {
-  return matchSpelling(text, choices) ?? choices.find((choice) => OFF_WORD.test(text) && OFF_WORD.test(choice));
+  const offChoice = OFF_WORD.test(text) ? choices.find((choice) => OFF_WORD.test(choice)) : undefined;
+  return matchSpelling(text, choices) ?? offChoice ?? matchValueSynonym(text, choices);
 }
 
 function asFreeText({ value, source }: YamlScalar, schema: Schema): unknown {

@@ -1,6 +1,8 @@
 /** The words with which people turn something off. */
-export const OFF_WORD = /^(?:false|no|off|none|never|disabled?)$/i;
-export const ON_WORD = /^(?:true|yes|on|always|enabled?)$/i;
+export const OFF_WORDS = ['false', 'no', 'off', 'none', 'never', 'disable', 'disabled'];
+export const ON_WORDS = ['true', 'yes', 'on', 'always', 'enable', 'enabled'];
+export const OFF_WORD = new RegExp(`^(?:${OFF_WORDS.join('|')})$`, 'i');
+export const ON_WORD = new RegExp(`^(?:${ON_WORDS.join('|')})$`, 'i');
 
 /**
  * Returns the known name that differs from `name` only in case and separators, as `dependsOn` does from `depends_on`.

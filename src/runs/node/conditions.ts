@@ -50,7 +50,6 @@ export async function readConditionVariables(
 function summarizeGroup(run: Run, nodes: NodeState[], groupId: string) {
   const node = nodes.find(({ id }) => id === groupId);
   const status = node?.status ?? stageStatus(run, nodes);
-  const stageResults = nodes.map(({ id, result }) => [id.slice(groupId.length + 1), result?.data ?? {}]);
   const findings = collectFindings(nodes).map(({ path, line, severity, category, message, source }) => {
     return { path, line, severity, category, message, source };
   });
@@ -64,8 +63,24 @@ function summarizeGroup(run: Run, nodes: NodeState[], groupId: string) {
     finding_count: findings.length,
     ...Object.fromEntries(SEVERITIES.map((level) => [`${level}_count`, countOf(level)])),
     findings,
-    result: node ? (node.result?.data ?? {}) : Object.fromEntries(stageResults),
+    result: readResult(nodes, groupId),
   };
+}
+
+/**
+ * A stage's result has each of its nodes' results by id, and also the keys of those results. If several nodes have a key,
+ * the last node's value counts, except that `false` is never replaced. So `tests_passed` is true only if all tests passed.
+ */
+function readResult(nodes: NodeState[], groupId: string): Record<string, unknown> {
+  const node = nodes.find(({ id }) => id === groupId);
+  if (node) return node.result?.data ?? {};
+  const innerId = ({ id }: NodeState): string => id.slice(groupId.length + 1);
+  const groups = groupBy(nodes, (each) => innerId(each).split('.')[0] ?? '');
+  const byName = [...groups].map(([name, group]) => [name, readResult(group, `${groupId}.${name}`)] as const);
+  const keys = new Map<string, unknown>();
+  for (const [key, value] of byName.flatMap(([, result]) => Object.entries(result)))
+    if (value !== undefined && keys.get(key) !== false) keys.set(key, value);
+  return Object.fromEntries([...keys, ...nodes.map((each) => [innerId(each), each.result?.data ?? {}]), ...byName]);
 }
 
 function stageStatus(run: Run, nodes: NodeState[]): NodeStatus {

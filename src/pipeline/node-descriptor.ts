@@ -81,6 +81,8 @@ export interface NodeDescriptor<Config = NodeConfig> {
    */
   addableAs?: string;
   role(config: Config): NodeRole;
+  /** Whether the model reads only the change, so that the change's rating says which tier it needs. */
+  readsChange?(config: Config): boolean;
   /** Returns the conditions inside a config, before substitution. They are validated like the node's own condition. */
   conditions?(config: NodeConfig): { path: (string | number)[]; expression: string }[];
 }

@@ -9,7 +9,10 @@ test.each([
   ['plain JSON', json],
   ['JSON in a code fence, after prose', `I found one.\n\`\`\`json\n${json}\n\`\`\``],
   ['a bare list', JSON.stringify([finding])],
-  ['other words for the fields', '{"findings": [{"file": "a.js", "line": "2", "severity": "major", "description": "It is wrong."}]}'],
+  [
+    'other words for the fields',
+    '{"findings": [{"file": "a.js", "line": "2", "severity": "major", "description": "It is wrong."}]}',
+  ],
 ])('an answer that is %s gives findings', (_name, text) => {
   expect(findingsInText(text)).toMatchObject([{ path: 'a.js', line: 2, severity: 'high', message: 'It is wrong.' }]);
 });

@@ -9,7 +9,10 @@ describe('a pipeline that was written for Cortivex', () => {
       on_failure: 'halt',
       composition: { on_stage_failure: 'halt', stages: [{ id: 'look', pipeline_ref: 'quick-review' }] },
       nodes: [
-        { ...agent({ tools: ['Read', 'Grep', 'Edit', 'Bash'] }), retry: { retry_on: ['timeout', 'compilation_error'] } },
+        {
+          ...agent({ tools: ['Read', 'Grep', 'Edit', 'Bash'] }),
+          retry: { retry_on: ['timeout', 'compilation_error'] },
+        },
         { id: 'collect', type: 'orchestrator', config: { strategy: 'fan-in' } },
         { id: 'push', type: 'pr-creator', config: { label: 'bot' } },
       ],
@@ -29,7 +32,10 @@ describe('a pipeline that was written for Cortivex', () => {
   });
 
   it('needs the parameter "task" if a prompt uses {{task}}', () => {
-    const file = { params: { n: { default: 2 } }, nodes: [agent({ instructions: 'Do {{ task }}, ${params.n} times.' })] };
+    const file = {
+      params: { n: { default: 2 } },
+      nodes: [agent({ instructions: 'Do {{ task }}, ${params.n} times.' })],
+    };
     expect(() => planWithCatalogue(file)).toThrow('needs the parameter "task". Set it with --param task=VALUE.');
     expect(planWithCatalogue(file, { task: 'a review' }).nodes[0]?.config.instructions).toBe('Do a review, 2 times.');
   });

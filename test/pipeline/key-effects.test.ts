@@ -13,10 +13,16 @@ const problemsOf = (file) => linesOf(loadWithCatalogue(file));
 
 describe('a key with a list of values', () => {
   it('understands their synonyms, in the file and in a parameter', () => {
-    const file = oneNode('AutoFixer', { fix_categories: ['bug', 'Security', '${params.more}'] }, { more: { default: 'perf' } });
+    const file = oneNode(
+      'AutoFixer',
+      { fix_categories: ['bug', 'Security', '${params.more}'] },
+      { more: { default: 'perf' } },
+    );
     expect(problemsOf(file)).toEqual([]);
     expect(planWithCatalogue(file).nodes[0]?.config.fix_categories).toEqual(['bugs', 'security', 'performance']);
-    expect(planWithCatalogue(file, { more: 'stlye' }).notices).toEqual([expect.stringContaining('Did you mean "style"?')]);
+    expect(planWithCatalogue(file, { more: 'stlye' }).notices).toEqual([
+      expect.stringContaining('Did you mean "style"?'),
+    ]);
   });
 
   it.each([
@@ -47,13 +53,20 @@ describe('a key that does nothing', () => {
     const params = { since: { default: '24h' }, on: { default: true } };
     const file = { params, nodes: [{ id: 'a', type: 'CodeReviewer', condition: 'params.on' }] };
     const message = 'The parameter "since" has no effect, because no node uses it.';
-    expect(findPipelineWarnings(loadWithCatalogue(file), undefined)).toMatchObject([{ level: 'warning', line: 2, message }]);
-    expect([planWithCatalogue(file).notices, planWithCatalogue(file, { since: '1h' }).notices]).toEqual([[], [message]]);
+    expect(findPipelineWarnings(loadWithCatalogue(file), undefined)).toMatchObject([
+      { level: 'warning', line: 2, message },
+    ]);
+    expect([planWithCatalogue(file).notices, planWithCatalogue(file, { since: '1h' }).notices]).toEqual([
+      [],
+      [message],
+    ]);
   });
 
   it.each(CATALOGUE)('depends only on values that $name accepts', (type) => {
     const schema = nodeConfigSchema(type);
-    const needed = Object.values<object>(schema.properties).flatMap((key) => Object.entries<unknown[]>(key['x-only-with'] ?? {}));
+    const needed = Object.values<object>(schema.properties).flatMap((key) =>
+      Object.entries<unknown[]>(key['x-only-with'] ?? {}),
+    );
     for (const [key, values] of needed) {
       expect(type.keys).toHaveProperty(key);
       expect(values.flatMap((value) => (value === null ? [] : schemaErrors(value, type.keys[key])))).toEqual([]);
@@ -63,7 +76,11 @@ describe('a key that does nothing', () => {
 
 describe('a condition on a result', () => {
   const scored = { type: 'object', properties: { score: { type: 'number' } } };
-  const agent = (id, schema) => ({ id, type: 'CustomAgent', config: { system_prompt: 'Judge.', output_schema: schema } });
+  const agent = (id, schema) => ({
+    id,
+    type: 'CustomAgent',
+    config: { system_prompt: 'Judge.', output_schema: schema },
+  });
   const problemsWith = (condition) =>
     problemsOf({
       composition: { stages: [{ id: 'stage', pipeline_ref: 'quick-review' }] },
@@ -112,7 +129,10 @@ describe('the schemas for editors', () => {
   const matchesPipeline = ajv.compile(publishedPipelineSchema(CATALOGUE));
 
   it.each([
-    [{ fail_on: 'High', setup: ['npm ci', 'npm run gen'], triggers: ['pr-review'], insights: 'off', ignore: 'dist/' }, true],
+    [
+      { fail_on: 'High', setup: ['npm ci', 'npm run gen'], triggers: ['pr-review'], insights: 'off', ignore: 'dist/' },
+      true,
+    ],
     [{ fail_on: false, sandbox: null, cost_gates: { per_pipeline_limits: { max_cost_usd: '$5' } } }, true],
     [{ fail_on: 'severe' }, false],
     [{ cost_gates: { per_pipeline_limits: { max_cost_usd: 'plenty' } } }, false],
@@ -126,7 +146,12 @@ describe('the schemas for editors', () => {
     [{ config: { second_look: 'perhaps' } }, false],
     [{ on_failure: 'explode' }, false],
   ])('judge the node %j as the loader does', (node, isValid) => {
-    const data = { nodes: [{ id: 'a', type: 'SecurityScanner' }, { id: 'b', type: 'CodeReviewer', ...node }] };
+    const data = {
+      nodes: [
+        { id: 'a', type: 'SecurityScanner' },
+        { id: 'b', type: 'CodeReviewer', ...node },
+      ],
+    };
     expect([matchesPipeline(data), problemsOf(data).length === 0]).toEqual([isValid, isValid]);
   });
 });

@@ -26,6 +26,7 @@ export const bugHunter = defineNode({
   checkKind: 'review',
   traits: ['advisory'],
   role: () => 'check',
+  readsChange: (config) => config.hunt_scope === 'changed_files',
   readsEverything: (config) => config.hunt_scope === 'full',
   resultKeys: [...REVIEW_RESULT_KEYS, 'proven', 'unproven'],
   keys: {

@@ -28,6 +28,7 @@ export const codeReviewer = defineNode({
   traits: ['advisory'],
   addableAs: 'added-review',
   role: () => 'check',
+  readsChange: (config) => config.review_scope === 'changed_files',
   readsEverything: (config) => config.review_scope === 'full',
   resultKeys: [...REVIEW_RESULT_KEYS, 'proven', 'unproven'],
   keys: {

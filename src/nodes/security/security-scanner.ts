@@ -24,6 +24,7 @@ export const securityScanner = defineNode({
   traits: ['pass-or-fail', 'safeguard'],
   addableAs: 'added-scan',
   role: () => 'check',
+  readsChange: (config) => config.scan_scope === 'changed_files',
   readsEverything: (config) => config.scan_scope === 'full',
   resultKeys: REVIEW_RESULT_KEYS,
   keys: {

@@ -52,7 +52,10 @@ export function loadPipeline(file: SourceFile, types: readonly NodeDescriptor[],
     ...asList(data.nodes).map((raw, index) => readNode(asRecord(raw), ['nodes', index], context)),
   ].filter((draft) => draft !== undefined);
   const sorted = checkGraph(drafts, context);
-  const unusedParams = findUnusedParams(Object.keys(params), drafts.map(({ node }) => node));
+  const unusedParams = findUnusedParams(
+    Object.keys(params),
+    drafts.map(({ node }) => node),
+  );
 
   // Without a config for each worker, `fan_out` only limits how many branches of the graph run at the same time.
   const maxBranches = parallel?.strategy === 'fan_out' && parallel.configs.length < 2 ? parallel.maxWorkers : undefined;

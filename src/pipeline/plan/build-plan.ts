@@ -15,6 +15,7 @@ import { withDefaults } from '../schema/inspect.ts';
 import { nodeConfigSchema, RETRY_SCHEMA } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
 import { entryNodeIds, exitNodeIds, nestInStage, resolveStageParams, splitIntoWorkers } from './expand.ts';
+import { withNeededTiers } from './model-tiers.ts';
 import type { NodeCondition, Plan, PlanNode, RetryPolicy } from './plan.ts';
 
 /** Everything that a plan is built from. */
@@ -49,7 +50,7 @@ export function buildPlan(options: BuildPlanOptions): Plan {
   const models = createModelResolver(configuration.models, model);
   const notices = new Set(pipeline.notices);
   for (const { name } of pipeline.unusedParams) if (Object.hasOwn(given, name)) notices.add(describeUnusedParam(name));
-  const nodes = planNodes({ ...options, params, models, notices });
+  const nodes = withNeededTiers(planNodes({ ...options, params, models, notices }), { ...options, models });
   if (!options.checkOnly) models.assertNotOnlyRetired();
 
   return omitUndefined({
@@ -111,13 +112,13 @@ function planCondition({ condition }: PipelineNode, params: PlanContext['params'
 }
 
 function planNode(node: PipelineNode, context: PlanContext): PlanNode {
-  const { pipeline, types, params, models, tier } = context;
+  const { pipeline, types, params, models } = context;
   const type = types.find(({ name }) => name === node.type);
   if (!type) throw new SluiceError('internal', `The node type ${node.type} was loaded, but is now missing.`);
   const config = planConfig(node, type, context);
   const { model, timeout_seconds: timeout } = config as CommonConfig;
   const failureActions = [node.onFailure, pipeline.onFailure];
-  const chosenModel = type.model && models.resolve((type.model.routed && tier) || type.model.tier, model);
+  const chosenModel = type.model && models.resolve(type.model.tier, model);
   const nextTier = chosenModel?.tier === 'fast' ? 'standard' : 'premium';
 
   return omitUndefined({

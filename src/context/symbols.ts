@@ -13,6 +13,8 @@ import { packIntoBatches } from './tokens.ts';
 export interface SectionSymbols {
   /** Definitions that the change altered. */
   changed: string[];
+  /** Definitions that the change added. */
+  added: string[];
   /** Definitions that the file no longer has. */
   removed: string[];
   /** Functions that the added lines call. */
@@ -21,7 +23,7 @@ export interface SectionSymbols {
   members: string[];
 }
 
-export const NO_SYMBOLS: SectionSymbols = { changed: [], removed: [], called: [], members: [] };
+export const NO_SYMBOLS: SectionSymbols = { changed: [], added: [], removed: [], called: [], members: [] };
 
 const MAX_NAMES = 12;
 
@@ -74,13 +76,14 @@ export function findSectionSymbols(
   const calls = added.flatMap((line) => now.code[line - 1]?.match(/(?<![\w$#])#?\w+(?=\()/g) ?? []);
   const distinctive = (names: string[]): string[] => unique(names).filter(isDistinctiveName).slice(0, MAX_NAMES);
   const changed = distinctive(touched.filter((name) => currentNames.has(name) && previousNames.has(name)));
+  const addedNames = distinctive(touched.filter((name) => currentNames.has(name) && !previousNames.has(name)));
   const missing = distinctive(touched.filter((name) => !currentNames.has(name)));
   const removedNames = missing.filter((name) => !importsName(now, name));
   const isMember = (name: string): boolean =>
     before.definitions.some((definition) => definition.name === name && definition.parent);
   const members = [...changed, ...removedNames].filter(isMember);
   // The names are copied, because a slice of a string would keep the whole file in memory.
-  return structuredClone({ changed, removed: removedNames, called: distinctive(calls), members });
+  return structuredClone({ changed, added: addedNames, removed: removedNames, called: distinctive(calls), members });
 }
 
 function definitionNamesAt({ definitionAtLine, code }: FileSyntax, lines: number[]): string[] {

@@ -26,7 +26,7 @@ export function describeNextSteps(run: Run, details: DetailsPosition, outcome?: 
   if (step) return { step };
   const [node, ...others] = waitingGates(run);
   if (others.length > 0)
-    return { step: `Several gates are waiting. The command that approves each one is ${details}.` };
+    return { fixStep: `Several gates are waiting. The command that approves each one is ${details}.` };
   if (node) {
     const approve = `Use \`${approveCommandText(run, node)}\``;
     if (!isOfferingFix(node)) return { step: `${approve} to continue.` };

@@ -33,8 +33,8 @@ export async function measure() {
       figure: 'Tokens after 1 of 20 files changes; after a rebase',
       value,
       baseline: `first review ${first}`,
-      target: '15%; none',
-      met: afterOneFile <= 0.15 * first && rebased === 0,
+      target: '6%; none',
+      met: afterOneFile <= 0.06 * first && rebased === 0,
     },
   ];
 }

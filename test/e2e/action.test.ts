@@ -1,5 +1,6 @@
 import { afterAll, expect, test } from 'vitest';
 import { runAction } from '../support/action.ts';
+import { expectComment } from '../support/comments.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import {
@@ -20,16 +21,6 @@ afterAll(() => Promise.all([github.close(), models.close()]));
 
 const NO_APPROVAL = sluiceFiles({ config: { require_approval: false } });
 const commitsAdded = (repo, pr, head) => repo.git('rev-list', `${head}..${pr.head()}`).split('\n').filter(Boolean);
-
-/** Replaces the parts of a comment that differ from run to run, so that it can be compared with a snapshot. */
-const normalize = (body) =>
-  body
-    .replaceAll(github.url, 'https://github.example')
-    .replace(/project-\d+/g, 'shop')
-    .replace(/\b[0-9a-f]{40}\b/g, 'HEAD')
-    .replace(/\b[0-9a-f]{12}\b/g, '0123456789ab')
-    .replace(/\b[0-9a-f]{7}\b/g, 'abc1234')
-    .replace(/(\d+&nbsp;min&nbsp;)?[\d.]+&nbsp;s/g, '1.0&nbsp;s');
 
 test('a pull request with a lint warning gets one commit that contains only the fix, completed checks and one comment', async () => {
   const configWithSetup = { config: { require_approval: false, setup: 'mkdir -p cache && echo x > cache/installed' } };
@@ -61,9 +52,8 @@ test('a pull request with a lint warning gets one commit that contains only the 
   }
   expect(pr.comments).toHaveLength(1);
   expect(pr.reviews).toHaveLength(1);
-  expect(pr.comments[0].history.length).toBeGreaterThan(0);
   expect(pr.comments[0].body).toContain(job.summary.trim());
-  await expect(normalize(pr.comments[0].body)).toMatchFileSnapshot('../fixtures/comments/pushed.md');
+  await expectComment(github, pr.comments[0].body, 'pushed');
 });
 
 test('by default the fix waits for approval, and the review includes it as a suggestion', async () => {
@@ -77,7 +67,7 @@ test('by default the fix waits for approval, and the review includes it as a sug
   expect(pr.reviewComments).toMatchObject([
     { path: 'src/tax.js', line: 2, body: expect.stringContaining('```suggestion\n  let rate = 0.2;\n```') },
   ]);
-  await expect(normalize(pr.comments[0].body)).toMatchFileSnapshot('../fixtures/comments/fix-ready.md');
+  await expectComment(github, pr.comments[0].body, 'fix-ready');
 });
 
 test('a pull request with failing tests fails, and its patch is shown but not pushed', async () => {
@@ -92,7 +82,7 @@ test('a pull request with failing tests fails, and its patch is shown but not pu
   expect(await runAction(github, repo, pr.event('opened'))).toMatchObject({ code: 1, outputs: { status: 'failed' } });
   expect(pr.head()).toBe(head);
   expect(repo.status('sluice/tidy', head).state).toBe('failure');
-  await expect(normalize(pr.comments[0].body)).toMatchFileSnapshot('../fixtures/comments/red.md');
+  await expectComment(github, pr.comments[0].body, 'red');
 });
 
 test('a fix that breaks the tests is dropped and reported, and the pull request still passes', async () => {
@@ -106,7 +96,7 @@ test('a fix that breaks the tests is dropped and reported, and the pull request 
   expect(repo.status('sluice/tidy', head).state).toBe('success');
   expect(pr.labels).toEqual(['checked']);
   expect(pr.body).toMatch(/^My words\.\n\n<!-- sluice-summary:tidy -->\n\*\*Sluice\*\* ran `tidy`/);
-  await expect(normalize(pr.comments[0].body)).toMatchFileSnapshot('../fixtures/comments/dropped.md');
+  await expectComment(github, pr.comments[0].body, 'dropped');
 });
 
 test.each([

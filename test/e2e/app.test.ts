@@ -34,6 +34,16 @@ afterAll(async () => {
 });
 
 describe('a pull request', () => {
+  it("has the buttons on the pipeline's check if nodes have no checks", async () => {
+    const config = { report: { node_checks: false } };
+    const repo = github.createRepo({ files: sluiceFiles({ config, tidy: chain(...Object.values(TIDY)) }) });
+    const pr = repo.openPull({ files: TYPO });
+    await app.process(pr.event('opened'));
+    expect(reportsOn(pr)[0].body).toContain('press **Approve** on the check `sluice / tidy`');
+    await app.process(repo.pressButton('alice', repo.check('sluice / tidy', pr.head()), 'approve'));
+    expect(repo.read(pr.branch, 'notes.txt')).toBe('the notes\n');
+  });
+
   it('waits at a gate with buttons, and Approve pushes once to a commit that gets its checks', async () => {
     const repo = github.createRepo({ files: GATED });
     const pr = repo.openPull({ files: TYPO });
@@ -42,6 +52,7 @@ describe('a pull request', () => {
     const gate = repo.check('sluice / tidy / approval', head);
     expect(gate.conclusion).toBe('neutral');
     expect(gate.actions.map(({ label }) => label)).toEqual(['Approve', 'Reject']);
+    expect(reportsOn(pr)[0].body).toContain('press **Approve** on the check `sluice / tidy / approval`');
 
     await app.process(repo.pressButton('mallory', gate, 'approve'));
     expect(pr.comments.at(-1).body).toContain('only from people with write access');

@@ -130,6 +130,9 @@ const CONFIGURATION = [
   ['mcp/client', 'the next by trust and name takes over', 'mcp.servers.*.trust'],
   ['mcp/client', 'leaves its tool out', 'mcp.servers.*.timeout_seconds'],
   ['mcp/client', 'is trusted as verified', 'mcp.allow.min_trust'],
+  ['e2e/report', 'comments only on a problem', 'report.comment'],
+  ['e2e/report', 'leaves one check run', 'report.node_checks'],
+  ['e2e/report', 'asks for no summary', 'report.summary'],
   ['pipeline/insight-keys', 'its own thresholds', THRESHOLDS.join(' ')],
   ['pipeline/insight-keys', 'the expected number of samples', 'insights.expected_samples'],
   [

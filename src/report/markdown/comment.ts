@@ -84,13 +84,15 @@ export function renderReport(view: RunView, options: ReportOptions = {}): string
   const causes = causeSections(finalVerdict(run).assessments, link);
   const outputs = nodes.filter((node) => shouldShowOutput(node) || node.result?.dropped);
   const documents = outputs.filter(({ result }) => result?.logIsDocument);
+  const { opening, afterDetails } = renderHeadline(run, problems.length + causes.length > 0);
 
   const visible = [
-    ...openingBlocks(run, { summary, hasDetails: problems.length + causes.length > 0 }),
+    opening,
     describeBudgetButton(run, options),
+    summary && renderModelLine(summary, MAX_SUMMARY_BYTES),
     ...causes,
     problemTable(problems, link),
-    [describeBlocking(run, problems), sinceLastReview].filter(Boolean).join(' '),
+    [describeBlocking(run, problems), afterDetails, sinceLastReview].filter(Boolean).join(' '),
     ...runWarnings(view).map((warning) => `> ⚠️ ${escapeAndTruncate(warning, 1000)}`),
     ...attachmentSections(nodes),
     ...fixSections(run, options),
@@ -124,12 +126,15 @@ function sizeOf(blocks: Block[]): number {
   return Buffer.byteLength(blocks.filter(Boolean).join('\n\n'));
 }
 
-/** With problems or causes below it, the verdict is a heading. Otherwise one line says everything. */
-function openingBlocks(run: Run, { summary, hasDetails }: { summary?: string; hasDetails: boolean }): Block[] {
-  const summaryLine = summary && renderModelLine(summary, MAX_SUMMARY_BYTES);
-  if (!hasDetails) return [headlineMarkdown(run, { omitFix: true }), summaryLine];
-  const { kind, title, nextStep } = buildHeadline(run, 'below', { omitFix: true });
-  return [`### ${HEADLINE_ICONS[kind]} ${escapeAndTruncate(title)}`, escapeAndTruncate(nextStep, 1000), summaryLine];
+/**
+ * A verdict with problems or causes is a heading, and the next step follows those details. Any other report opens with one
+ * line that has both.
+ */
+function renderHeadline(run: Run, hasDetails: boolean): { opening: string; afterDetails?: string } {
+  const { kind, outcome, title, nextStep } = buildHeadline(run, 'above', { omitFix: true });
+  if (!hasDetails || !outcome) return { opening: headlineMarkdown(run, { omitFix: true }) };
+  const opening = `### ${HEADLINE_ICONS[kind]} ${escapeAndTruncate(title)}`;
+  return { opening, afterDetails: escapeAndTruncate(nextStep, 1000) };
 }
 
 function describeBudgetButton(run: Run, { buttonsOn }: ReportOptions): Block {

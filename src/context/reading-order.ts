@@ -14,7 +14,9 @@ export function sortForReading(sections: readonly FileSection[]): string[] {
   const paths = [...sectionsByPath.keys()].sort(compareCodeUnits);
   const withRole = (role: FileRole): string[] => paths.filter((path) => fileRoleOf(path) === role);
   const sources = sections.filter(({ path }) => fileRoleOf(path) === 'source');
-  const pathByName = new Map(sources.flatMap(({ path, symbols }) => [...symbols.added, ...symbols.changed].map((name) => [name, path])));
+  const pathByName = new Map(
+    sources.flatMap(({ path, symbols }) => [...symbols.added, ...symbols.changed].map((name) => [name, path])),
+  );
   const testsBySource = groupBy([...matchTestsToSources(paths)], ([, source]) => source);
 
   const visited = new Set<string>();

@@ -41,7 +41,11 @@ const INJECTION = {
   message: 'A code that contains a quote can change the query.',
   remedy: 'Pass the code as a parameter.',
 };
-const fixOf = (finding, title, old_text, new_text) => ({ finding, title, edits: [{ path: 'src/discount.js', old_text, new_text }] });
+const fixOf = (finding, title, old_text, new_text) => ({
+  finding,
+  title,
+  edits: [{ path: 'src/discount.js', old_text, new_text }],
+});
 const EXPIRY_FIX = fixOf(1, 'Call Date.now', 'Date.now)', 'Date.now())');
 
 function reviewer({ findings = [], fixes = [], summary = SUMMARY } = {}) {
@@ -140,8 +144,10 @@ describe('the comment', () => {
   it('guides through a large change from the called code to its callers, and keeps the summary after a rebase', async () => {
     const files = {
       'README.md': 'Coupons.\n',
-      'src/api.js': "import { checkout } from './checkout.js';\nexport function postOrder(o) {\n  return checkout(o);\n}\n",
-      'src/checkout.js': "import { applyCoupon } from './discount.js';\nexport function checkout(o) {\n  return applyCoupon(o);\n}\n",
+      'src/api.js':
+        "import { checkout } from './checkout.js';\nexport function postOrder(o) {\n  return checkout(o);\n}\n",
+      'src/checkout.js':
+        "import { applyCoupon } from './discount.js';\nexport function checkout(o) {\n  return applyCoupon(o);\n}\n",
       'test/discount.test.js': "import '../src/discount.js';\n",
       ...DISCOUNT,
       ...Object.fromEntries([1, 2, 3].map((index) => [`src/view${index}.js`, `export const view${index} = 1;\n`])),
@@ -159,10 +165,25 @@ describe('the comment', () => {
   });
 
   it("gives a fix its problem's number, which approve --only takes", async () => {
-    const unfixed = { ...EXPIRY, line: 2, quote: 'if (!coupon) return total;', title: 'No coupon is logged', message: 'Nothing is logged.' };
+    const unfixed = {
+      ...EXPIRY,
+      line: 2,
+      quote: 'if (!coupon) return total;',
+      title: 'No coupon is logged',
+      message: 'Nothing is logged.',
+    };
     const fixes = [{ ...EXPIRY_FIX, finding: 2 }, fixOf(3, 'Use a parameter', "'${code}'`", '?`, [code]')];
-    const nodes = chain(REVIEW, { id: 'fix', type: 'AutoFixer' }, { ...TIDY.test, config: { test_command: 'true' } }, TIDY.approval, TIDY.publish);
-    const { open, sendCommand, report, replies, repo, pr } = couponScenario({ check: nodes }, { findings: [unfixed, EXPIRY, INJECTION], fixes });
+    const nodes = chain(
+      REVIEW,
+      { id: 'fix', type: 'AutoFixer' },
+      { ...TIDY.test, config: { test_command: 'true' } },
+      TIDY.approval,
+      TIDY.publish,
+    );
+    const { open, sendCommand, report, replies, repo, pr } = couponScenario(
+      { check: nodes },
+      { findings: [unfixed, EXPIRY, INJECTION], fixes },
+    );
     await open(withModel);
     expect(report()).toMatch(/\| 3 \| High \| The coupon code goes into SQL unescaped .* Ready, tested \|/);
     await sendCommand('approve --only 1', withModel);
@@ -187,7 +208,9 @@ describe('the report settings', () => {
     const { github, open, repo } = couponScenario({ config, check: [REVIEW, ...QUICK] }, { findings: [EXPIRY] });
     const before = github.requests.length;
     await open(withModel);
-    expect(repo.checks).toMatchObject([{ name: 'sluice / check', conclusion: 'success', annotations: [{ start_line: 3 }] }]);
+    expect(repo.checks).toMatchObject([
+      { name: 'sluice / check', conclusion: 'success', annotations: [{ start_line: 3 }] },
+    ]);
     expect(countWrites(github, before)).toBe(5);
   });
 

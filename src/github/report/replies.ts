@@ -100,6 +100,7 @@ export async function publishConfigurationPreview(
   const preview = await previewChangedConfiguration({
     source: await platform.repository.fetchSource(subject),
     trusted: () => platform.repository.readTrustedFiles(subject),
+    knownBases: (await platform.repository.readConfig()).knownBases,
     model: platform.execution.model,
   });
   if (!preview) return;

@@ -66,7 +66,11 @@ export async function buildGuide(
     path,
     additions: changed.get(path)?.additions ?? 0,
     deletions: changed.get(path)?.deletions ?? 0,
-    names: unique(sections.filter((section) => section.path === path).flatMap(({ symbols }) => [...symbols.added, ...symbols.changed])),
+    names: unique(
+      sections
+        .filter((section) => section.path === path)
+        .flatMap(({ symbols }) => [...symbols.added, ...symbols.changed]),
+    ),
   }));
   return { files, total: paths.length };
 }

@@ -85,8 +85,9 @@ export function createGitHubPlatform(
     return login && (await checkWriteAccess(connection, login)) === 'yes' ? login : undefined;
   }
 
-  async function readPostedFindings(): Promise<PostedFinding[]> {
-    const posted = await fetchPostedFindings(client);
+  async function readPostedFindings(pull = client.pull): Promise<PostedFinding[]> {
+    const posted = await fetchPostedFindings({ ...client, pull }, context.redactor.redact);
+    if (pull !== client.pull) return posted;
     const { withdrawals = [] } = (await store.readCached()).record;
     return withdrawals.reduce<PostedFinding[]>(withWithdrawal, posted);
   }

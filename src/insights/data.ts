@@ -12,15 +12,16 @@ import type { NodeRole } from '../pipeline/node-descriptor.ts';
 import type { ModelChoice } from '../pipeline/plan/plan.ts';
 import type { NodeMeasurements } from './node-measurements.ts';
 import type { PlanChange } from './plan-change.ts';
+import type { RuleState, StoredFinding } from './rules/stored.ts';
 
 export const INSIGHTS_VERSION = 1;
 
-/** What a maintainer did with a finding. */
+/** What a maintainer did with a finding. Earlier releases stored `dismissed` for a resolved thread. It is ignored. */
 export type FindingOutcome = 'fixed' | 'dismissed' | 'upvoted' | 'downvoted';
 
 export interface FindingRecord {
   fingerprint: string;
-  /** See `findingKind`. It is unset for a finding that must never be suppressed. */
+  /** See `findingKind`. */
   kind?: string;
   /** What a maintainer did with the finding. It is unset if nobody reacted, or if the reactions disagree. */
   reception?: FindingOutcome;
@@ -194,6 +195,9 @@ export interface InsightsData {
   insights: Insight[];
   experiments: ExperimentRecord[];
   memories: Memory[];
+  /** The findings from which rules are learned, oldest first. */
+  findings?: StoredFinding[];
+  rules?: RuleState[];
   /** See `calibrateThresholds`. */
   calibration: {
     /** An insight's confidence before a run, and whether the run supported it. Each calibration empties the list. */

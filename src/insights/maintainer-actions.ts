@@ -11,7 +11,7 @@ import { addHistoryEntry, type Insight, type InsightsData } from './data.ts';
 import { resolveModelName } from './experiments.ts';
 import { findPlanNode, planChangeRefusal } from './guards.ts';
 import { changesOverlap, describePlanChange, type PlanChange } from './plan-change.ts';
-import { resetReviewAdjustment } from './review-adjustments.ts';
+import { forgetContextFile } from './review-adjustments.ts';
 import { countGuardRefusal, isBlocked, newInsight, setInsightStatus, upsertInsight } from './status.ts';
 
 export type InsightEditRequest =
@@ -130,16 +130,12 @@ function releaseInsight(context: InsightEditContext, insight: Insight): Insight 
   return insight;
 }
 
-/**
- * `name` is a memory's id, a suppressed kind of finding, or the path of a file that was added to the model's context.
- */
+/** `name` is a memory's id, or the path of a file that was added to the model's context. */
 export function forgetByName({ data, by, now }: InsightEditContext, name: string): void {
   const remaining = data.memories.filter(({ id }) => id !== name.toLowerCase());
-  if (remaining.length === data.memories.length && !resetReviewAdjustment(data, name)) {
+  if (remaining.length === data.memories.length && !forgetContextFile(data, name)) {
     const advice = '`insights` lists them. To drop an insight, use `insights retire ID`.';
-    throw usageError(
-      `"${truncateEnd(name, 100)}" is not a memory, a suppressed kind of finding or a context file. ${advice}`,
-    );
+    throw usageError(`"${truncateEnd(name, 100)}" is not a memory, a learned rule or a context file. ${advice}`);
   }
   data.memories = remaining;
   addHistoryEntry(data, { at: now, about: name, text: `Forgotten by ${by}.` });

@@ -2,11 +2,12 @@
 // did not react, or if their reaction was ambiguous.
 
 import { groupBy, unique } from '../collections.ts';
-import { fingerprintsOf } from '../engine/findings/finding.ts';
 import type { PostedFinding } from '../engine/findings/previous.ts';
 import { compareWithPreviousFindings } from '../engine/findings/tracking.ts';
-import { listNodes, type Run } from '../engine/run.ts';
+import type { Run } from '../engine/run.ts';
 import type { FindingOutcome, FindingRecord, InsightsData, NodeRecord, RunRecord } from './data.ts';
+import { judgementOf } from './rules/judgements.ts';
+import { subjectName } from './run-records.ts';
 import { meanOfDefined } from './statistics.ts';
 
 /** One reaction to a finding. */
@@ -15,7 +16,13 @@ export interface FindingFeedback {
   outcome: FindingOutcome;
 }
 
-const FINDING_SCORES: Record<FindingOutcome, number> = { fixed: 1, upvoted: 1, dismissed: 0, downvoted: 0 };
+/** Resolving a thread is not a vote, so `dismissed` has no score. */
+const FINDING_SCORES: Record<FindingOutcome, number | undefined> = {
+  fixed: 1,
+  upvoted: 1,
+  dismissed: undefined,
+  downvoted: 0,
+};
 
 /** A patch that was rejected as unwanted may still have been correct, so it has no score. */
 const PATCH_SCORES: Record<NonNullable<RunRecord['patch']>, number | undefined> = {
@@ -49,22 +56,37 @@ export function hasMalfunctioned({ error }: NodeRecord): boolean {
   return error === 'timeout' || error === 'model_error' || error === 'internal';
 }
 
-/**
- * Maintainers also resolve the thread of a finding that they fixed, so resolving dismisses only an `unfixed` finding.
- */
-export function feedbackFromThreads(threads: readonly PostedFinding[], unfixed: Set<string>): FindingFeedback[] {
-  return threads.flatMap(({ fingerprint, reaction }): FindingFeedback | [] => {
-    if (reaction?.kind === 'resolved') return unfixed.has(fingerprint) ? { fingerprint, outcome: 'dismissed' } : [];
-    return reaction ? { fingerprint, outcome: reaction.kind === 'voted_up' ? 'upvoted' : 'downvoted' } : [];
+/** A reply that objects to a finding counts like a 👎. Resolving a thread counts as nothing. */
+export function feedbackFromThreads(threads: readonly PostedFinding[]): FindingFeedback[] {
+  return threads.flatMap(({ fingerprint, reaction, vote, replies }): FindingFeedback | [] => {
+    const withdrawnBy = reaction?.kind === 'withdrawn' ? reaction.by : undefined;
+    const judgement = judgementOf({ thread: { readAt: 0, vote, replies }, withdrawnBy });
+    return judgement ? { fingerprint, outcome: judgement.outcome === 'accepted' ? 'upvoted' : 'downvoted' } : [];
   });
 }
 
-/** Returns what this run found out about the findings of earlier runs on its pull request. */
-export function feedbackFromRun(run: Run): FindingFeedback[] {
-  const unfixed = new Set(listNodes(run).flatMap(({ result }) => (result?.dismissed ?? []).flatMap(fingerprintsOf)));
+/** Returns what this run found out about the findings on its pull request. `recordRunFindings` must have been called. */
+export function feedbackFromRun(run: Run, { findings = [] }: InsightsData): FindingFeedback[] {
   const { fixed } = compareWithPreviousFindings(run);
-  const fromFixes = fixed.map(({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'fixed' }));
-  return [...fromFixes, ...feedbackFromThreads(run.earlier ?? [], unfixed)];
+  const rejected = findings.filter(({ subject, rejection }) => rejection && subject === subjectName(run.subject));
+  return [
+    ...fixed.map(({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'fixed' })),
+    ...rejected.map(({ fingerprint }): FindingFeedback => ({ fingerprint, outcome: 'downvoted' })),
+    ...feedbackFromThreads(run.earlier ?? []),
+  ];
+}
+
+/** Counts the accepted and the dismissed findings of each kind. The field names are those of `insights quality --json`. */
+export function findingKindStats({ runs }: InsightsData): { kind: string; welcomed: number; dismissed: number }[] {
+  const rated = runs
+    .flatMap(({ nodes }) => nodes.flatMap(({ findings = [] }) => findings))
+    .filter(({ kind, reception }) => kind && reception && FINDING_SCORES[reception] !== undefined);
+  return [...groupBy(rated, ({ kind = '' }) => kind)]
+    .sort(([a], [b]) => a.localeCompare(b, 'en'))
+    .map(([kind, findings]) => {
+      const welcomed = findings.filter(wasAccepted).length;
+      return { kind, welcomed, dismissed: findings.length - welcomed };
+    });
 }
 
 /** If several runs reported a finding, only the first gets the outcome. Reactions that disagree leave no outcome. */

@@ -9,7 +9,10 @@ import type { OptimizedPlan } from './model-selection.ts';
 import { computeNodeStats, type NodeStats } from './node-stats.ts';
 import { listObservations } from './observations.ts';
 import { describePlanChange } from './plan-change.ts';
-import { findingKindStats, frequentlyRequestedFiles, suppressedKinds } from './review-adjustments.ts';
+import { findingKindStats } from './quality.ts';
+import { frequentlyRequestedFiles } from './review-adjustments.ts';
+import { listRules } from './rules/learn.ts';
+import { ruleItem, ruleJson } from './rules/reports.ts';
 import type { Percentiles } from './statistics.ts';
 import { formatPercent } from './statistics.ts';
 import { importanceOf } from './status.ts';
@@ -102,7 +105,7 @@ function memoryItem({ id, text, kind, by, paths, symbols, stale }: Memory): List
   return [`\`${id}\` ${text}`, stale ? `${origin} Stale: that code has changed since.` : origin];
 }
 
-export function insightListReport(data: InsightsData): InsightsReport {
+export function insightListReport(data: InsightsData, rules = listRules(data)): InsightsReport {
   const insights = data.insights
     .filter(({ status }) => status !== 'retired')
     .sort((a, b) => importanceOf(b) - importanceOf(a) || b.confidence - a.confidence);
@@ -113,18 +116,17 @@ export function insightListReport(data: InsightsData): InsightsReport {
     return { name, metric, over: Boolean(result), winner: result?.winner ?? null, summary };
   });
   const observations = listObservations(data);
-  const suppressed = suppressedKinds(data);
   const contextFiles = frequentlyRequestedFiles(data);
-  const adjustments = [
-    ...suppressed.map((kind) => `\`${kind}\` findings are suppressed, because maintainers keep dismissing them.`),
-    ...contextFiles.map((path) => `\`${path}\` is shown to the model, because the model keeps asking for it.`),
-  ];
+  const adjustments = contextFiles.map(
+    (path) => `\`${path}\` is shown to the model, because the model keeps asking for it.`,
+  );
   return {
     sections: withoutEmpty([
       insights.length > 0
         ? { title: 'Insights', items: insights.map(insightItem) }
         : { title: 'Insights', text: `None yet, from ${pluralize(data.recorded, 'recorded run')}.` },
       ...observations.sections,
+      { title: 'Learned rules', items: rules.map(ruleItem) },
       { title: 'Experiments', items: experiments.map(({ name, summary }) => [`\`${name}\` ${summary}`]) },
       { title: 'Memories', items: data.memories.toReversed().map(memoryItem) },
       { title: 'Review adjustments', items: adjustments.map((line) => [line]) },
@@ -135,7 +137,9 @@ export function insightListReport(data: InsightsData): InsightsReport {
       ...observations.json,
       experiments,
       memories: data.memories.map((memory) => ({ ...memoryJson(memory), by: memory.by, stale: memory.stale })),
-      quietened: suppressed,
+      rules: rules.map(ruleJson),
+      // No kind of finding is suppressed as a whole. The field stays for scripts that read it.
+      quietened: [],
       context_files: contextFiles,
     },
   };
@@ -168,7 +172,6 @@ export function qualityReport(data: InsightsData): InsightsReport {
     Kind: (row) => row.kind,
     'Accepted:': (row) => row.welcomed,
     'Dismissed:': (row) => row.dismissed,
-    Suppressed: (row) => (row.quiet ? 'yes' : 'no'),
   });
   const patches: Record<string, number> = {};
   for (const { patch } of data.runs) if (patch) patches[patch] = (patches[patch] ?? 0) + 1;
@@ -187,7 +190,12 @@ export function qualityReport(data: InsightsData): InsightsReport {
       { title: 'Findings', table },
       { text: notes.join(' ') },
     ]),
-    json: { nodes, findings, patches, calibration: { brier, margin } },
+    json: {
+      nodes,
+      findings: findings.map((row) => ({ ...row, quiet: false })),
+      patches,
+      calibration: { brier, margin },
+    },
   };
 }
 

@@ -23,11 +23,8 @@ export function subjectName({ pull, issue, branch, head, onDefaultBranch }: RunS
   return onDefaultBranch ? `${branch}@${head.slice(0, 7)}` : branch;
 }
 
-/**
- * Findings are suppressed by kind, such as `style:low`. Security and critical findings have no kind, and are never
- * suppressed.
- */
-export function findingKind({ category, severity, source, rule }: RawFinding): string | undefined {
+/** The row of `insights quality` that counts the finding, such as `style:low`. Security and critical findings have none. */
+function findingKind({ category, severity, source, rule }: RawFinding): string | undefined {
   if (category === 'security' || severityAtLeast(severity, 'critical')) return undefined;
   return (rule ? `${source}:${rule}` : `${category}:${severity}`).replace(/\s+/g, '-').slice(0, 100);
 }

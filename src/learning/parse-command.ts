@@ -19,7 +19,7 @@ export type OptimizeRequest = { verb: 'optimize'; pipeline?: string; goal?: Opti
 
 export type InsightsRequest =
   | InsightEditRequest
-  | { verb: 'list' | 'history' | 'quality' }
+  | { verb: 'list' | 'history' | 'quality' | 'export' }
   | { verb: 'forget'; id: string }
   | OptimizeRequest
   | ({ verb: 'remember' } & Pick<Memory, 'text' | 'kind' | 'paths' | 'symbols'>);
@@ -42,6 +42,7 @@ const USAGE = {
   list: '',
   history: '',
   quality: '',
+  export: '',
   apply: 'ID',
   ignore: 'ID REASON',
   retire: 'ID',
@@ -111,6 +112,7 @@ function parseInsights({ rest: [verbText = 'list', ...words], options }: Argumen
     case 'list':
     case 'history':
     case 'quality':
+    case 'export':
       if (first) throw wrongUsage;
       return { verb };
     default:

@@ -17,6 +17,7 @@ import {
   qualityReport,
   singleInsightReport,
 } from '../insights/reports.ts';
+import { isRuleId } from '../insights/rules/edit.ts';
 import { CATALOGUE } from '../nodes/catalogue.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
@@ -27,8 +28,10 @@ import { markHandled, type StoredState } from '../store/record.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import type { WorkspaceSource } from '../workspace/workspace.ts';
 import { resolveCodeLinks } from './code-links.ts';
+import type { LearningContext } from './context.ts';
 import type { InsightsRequest, OptimizeRequest } from './parse-command.ts';
-import { insightsConfigOf, type LearningContext } from './run-hooks.ts';
+import { editRule, exportRules, listInsightsAndRules } from './rule-commands.ts';
+import { insightsConfigOf } from './run-hooks.ts';
 
 interface InsightsCommandContext extends LearningContext {
   /** Fetches the subject's commits. The merge base is computed unless it is given. */
@@ -41,7 +44,7 @@ interface Sender {
   by: string;
 }
 
-const REPORTS = { list: insightListReport, history: historyReport, quality: qualityReport };
+const REPORTS = { history: historyReport, quality: qualityReport };
 
 export async function runInsightsCommand(
   context: InsightsCommandContext,
@@ -53,6 +56,8 @@ export async function runInsightsCommand(
     return { kind: 'refusal', reason: 'The configuration has errors.', errors: config.problems.map(formatProblem) };
   try {
     const report = await execute(context, redactDeep(request, redactor.redact), sender);
+    // The export is saved as a file, so nothing is added to it.
+    if (request.verb === 'export') return { kind: 'insights', report };
     for (const warning of store.warnings()) report.sections.push({ text: redactor.redact(warning) });
     if (config.configuration.insights.mode === 'off')
       report.sections.push({ text: '`insights.mode` is off, so no run records or uses any of this.' });
@@ -94,8 +99,12 @@ async function execute(
     return result;
   }
 
+  if ('id' in request && isRuleId(request.id)) return save((editContext) => editRule(editContext, request));
   switch (request.verb) {
     case 'list':
+      return listInsightsAndRules(context, insightsIn(await store.read()));
+    case 'export':
+      return exportRules(context, insightsIn(await store.read()));
     case 'history':
     case 'quality':
       return REPORTS[request.verb](insightsIn(await store.read()));

@@ -4,7 +4,7 @@ import type { PostedFinding } from '../engine/findings/previous.ts';
 import type { Run } from '../engine/run.ts';
 import type { BudgetMeter } from '../engine/spend.ts';
 import type { RunSubject } from '../engine/subject.ts';
-import type { LearningContext } from '../learning/run-hooks.ts';
+import type { LearningContext } from '../learning/context.ts';
 import type { JobResult } from '../nodes/ci/job-results.ts';
 import type { Discussion, FixDelivery } from '../nodes/node-context.ts';
 import type { Configuration } from '../pipeline/config/configuration.ts';
@@ -145,5 +145,10 @@ export interface JobContext {
 }
 
 export function learningContext({ platform, config, subject }: JobContext): LearningContext {
-  return { store: platform.store, redactor: platform.redactor, model: platform.execution.model, config, subject };
+  const { store, redactor, execution, repository } = platform;
+  const readers = {
+    readPostedFindings: platform.subject.readPostedFindings,
+    readFetchedInsights: repository.readFetchedInsights,
+  };
+  return { store, redactor, model: execution.model, config, subject, ...readers };
 }

@@ -121,15 +121,15 @@ describe('after a simulated history, a real run', () => {
     });
   });
 
-  it('gets memories and often-requested files, cites a memory, and omits a suppressed category', async () => {
-    const { repo, pr, models, sendCommand, open, run, report, replies, readState } = createScenario(
+  it('gets memories and often-requested files, cites a memory, and keeps a category that was voted down', async () => {
+    const { repo, pr, models, sendCommand, open, run, replies, readState } = createScenario(
       { config: { models: MODELS }, ci: [review()] },
       { files: LINT_WARNING },
     );
     const history = simulatedRepository();
     const { setting } = plant('adjust_config', { most: 0 });
     const data = { files_requested: ['.github/sluice.yml'] };
-    for (const _ of [1, 2, 3]) history.run(setting, () => ({ verdicts: ['dismissed', 'dismissed'], data }));
+    for (const _ of [1, 2, 3]) history.run(setting, () => ({ verdicts: ['downvoted', 'downvoted'], data }));
     seed(repo, history.data);
 
     await sendCommand('remember `withTax` must round to whole cents --as decision');
@@ -149,13 +149,15 @@ describe('after a simulated history, a real run', () => {
     expect(models.calls[0].prompt).toContain(`- ${id}: \`withTax\` must round`);
     expect(models.calls[0].prompt).toContain('.github/sluice.yml\ntriggers:');
     expect(result.findings.map(({ message }) => message)).toEqual([
+      FINDING.message,
       expect.stringContaining(`(From memory ${id}: “\`withTax\` must round`),
     ]);
-    expect(unescaped(report('ci'))).toContain('insights forget style:medium');
 
     pr.resolve('alice', pr.reviewComments[0]);
+    pr.react('alice', pr.reviewComments[1], '-1');
     await run(pr.merge());
-    expect(readState(FILE).runs.at(-1).nodes[0].findings).toMatchObject([{ reception: 'dismissed' }]);
+    const { findings } = readState(FILE).runs.at(-1).nodes[0];
+    expect(findings.map(({ reception }) => reception)).toEqual([undefined, 'downvoted']);
   });
 });
 

@@ -51,15 +51,26 @@ describe('a file that the first release wrote', () => {
     expect(String(written.get(FILE))).toBe(String(fixture(FILE)));
   });
 
-  it('gives the JSON that the first release printed', () => {
+  /** The file has resolved threads where a simulated history now has 👎 votes. */
+  const withVotes = () =>
+    JSON.parse(JSON.stringify(rewrite(fixture(FILE)).state.insights).replaceAll('"dismissed"', '"downvoted"'));
+
+  it('has resolved threads, which count neither as votes nor towards a rule', () => {
     const { insights } = rewrite(fixture(FILE)).state;
+    const { findings, nodes } = qualityReport(insights).json;
+    expect(findings).toEqual([{ kind: 'style:medium', welcomed: 40, dismissed: 0, quiet: false }]);
+    expect(nodes.flatMap(({ quality }) => quality ?? [])).toEqual([1, 1]);
+    expect(insightListReport(withVotes()).json).toMatchObject({ rules: [], quietened: [] });
+  });
+
+  it('gives the JSON that the first release printed', () => {
+    const insights = withVotes();
     const printed = [insightListReport, qualityReport, historyReport].map((report) => report(insights).json);
     expect(JSON.parse(JSON.stringify(printed))).toMatchObject(JSON.parse(String(fixture('printed.json'))));
   });
 
   it('has the same fields in its run records as a run that is recorded now', () => {
-    const { insights } = rewrite(fixture(FILE)).state;
-    const { at: _, ...released } = insights.runs[0];
+    const { at: _, ...released } = withVotes().runs[0];
     expect(released).toEqual({ ...plant('substitute_model').data.runs[0], at: undefined });
   });
 });

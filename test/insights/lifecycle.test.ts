@@ -6,7 +6,7 @@ import { optimizePlan } from '../../src/insights/model-selection.ts';
 import { estimateFromHistory } from '../../src/insights/node-stats.ts';
 import { feedbackFromThreads, findRevertedRuns, qualityOf, recordFeedback } from '../../src/insights/quality.ts';
 import { optimizedPlanReport } from '../../src/insights/reports.ts';
-import { frequentlyRequestedFiles, suppressedKinds } from '../../src/insights/review-adjustments.ts';
+import { frequentlyRequestedFiles } from '../../src/insights/review-adjustments.ts';
 import { parseCommand } from '../../src/runs/commands/parse.ts';
 import {
   FAST,
@@ -50,16 +50,18 @@ describe('records', () => {
     const { run, data } = simulatedRepository();
     const { record } = run(planned({ ci: [review()] }), () => ({ verdicts: [null] }));
     const [{ fingerprint }] = record.nodes[0].findings;
-    const threads = (kind) => [{ fingerprint, reaction: { kind, by: 'alice' } }];
+    const threads = (kind) => [
+      { fingerprint, reaction: { kind, by: 'alice' }, vote: kind === 'resolved' ? undefined : { kind, by: 'alice' } },
+    ];
     const qualityAfter = (feedback) => {
       recordFeedback(data, record.subject, feedback);
       return qualityOf(data.runs[0]);
     };
-    expect(qualityAfter(feedbackFromThreads(threads('resolved'), new Set()))).toBeUndefined();
-    expect(qualityAfter(feedbackFromThreads(threads('resolved'), new Set([fingerprint])))).toBe(0);
-    expect(qualityAfter(feedbackFromThreads(threads('voted_up'), new Set()))).toBe(1);
+    expect(qualityAfter(feedbackFromThreads(threads('resolved')))).toBeUndefined();
+    expect(qualityAfter(feedbackFromThreads(threads('voted_down')))).toBe(0);
+    expect(qualityAfter(feedbackFromThreads(threads('voted_up')))).toBe(1);
     expect(
-      qualityAfter([{ fingerprint, outcome: 'fixed' }, ...feedbackFromThreads(threads('voted_down'), new Set())]),
+      qualityAfter([{ fingerprint, outcome: 'fixed' }, ...feedbackFromThreads(threads('voted_down'))]),
     ).toBeUndefined();
   });
 
@@ -92,7 +94,7 @@ describe('an insight', () => {
 
   it.each([
     ['nobody has rated', () => [], 'too few'],
-    ['is worse', (node) => [node.model.tier === 'fast' ? 'dismissed' : 'fixed'], 'quality is 0%'],
+    ['is worse', (node) => [node.model.tier === 'fast' ? 'downvoted' : 'fixed'], 'quality is 0%'],
   ])('only suggests a cheaper model that %s', (_, verdicts, reason) => {
     const variants = ['fast', 'standard'].map((model) => planned({ ci: [review({ model })] }));
     const { run, data } = simulatedRepository();
@@ -201,7 +203,7 @@ describe('quarantine', () => {
       nodes: [{ findings, model }],
     } of records)
       recordFeedback(data, subject, [{ ...findings[0], outcome: model === FAST ? 'upvoted' : 'downvoted' }]);
-    run(variants[1], (node) => ({ ...behave(node), verdicts: ['dismissed'] }));
+    run(variants[1], (node) => ({ ...behave(node), verdicts: ['downvoted'] }));
     expect([insightsWith('applied'), insightsWith('quarantined')[0].reason]).toEqual([
       [],
       expect.stringMatching(/jumped from 0.40 to 1.00/),
@@ -319,7 +321,7 @@ it('finds the best plan within limits, or none', () => {
   const variants = ['fast', 'standard'].map((model) => planned({ ci: [review({ model })] }));
   const { run, data } = simulatedRepository();
   const behave = ({ model }) =>
-    model.tier === 'fast' ? { usd: 0.02, verdicts: ['fixed', 'dismissed'] } : { usd: 0.06, verdicts: ['fixed'] };
+    model.tier === 'fast' ? { usd: 0.02, verdicts: ['fixed', 'downvoted'] } : { usd: 0.06, verdicts: ['fixed'] };
   times(8, (index) => run(variants[index % 2], behave));
   const best = (goal, limits) =>
     optimizePlan(variants[1].plan, { runs: data.runs, models: variants[1].models, goal, limits })?.nodes[0].model;
@@ -339,17 +341,14 @@ it('finds the best plan within limits, or none', () => {
   );
 });
 
-it('suppresses a kind of finding that is dismissed on several pull requests until it is forgotten, but never a security finding', () => {
+it('adds a file that the model requests on several pull requests, until it is forgotten', () => {
   const setting = planned({ ci: [SCAN, review()] });
   const { run, data } = simulatedRepository();
-  const behave = () => ({ verdicts: times(6, () => 'dismissed'), data: { files_requested: ['src/db.js'] } });
-  const adjustments = times(
-    3,
-    () => run(setting, behave) && [...suppressedKinds(data), ...frequentlyRequestedFiles(data)],
-  );
-  expect(adjustments).toEqual([[], [], ['style:medium', 'src/db.js']]);
+  const behave = () => ({ data: { files_requested: ['src/db.js'] } });
+  const adjustments = times(3, () => run(setting, behave) && frequentlyRequestedFiles(data));
+  expect(adjustments).toEqual([[], [], ['src/db.js']]);
   for (const name of adjustments[2]) forgetByName(alice(data, setting), name);
-  expect([suppressedKinds(data), frequentlyRequestedFiles(data)]).toEqual([[], []]);
+  expect(frequentlyRequestedFiles(data)).toEqual([]);
 });
 
 it('stores each memory once, and ranks memories by relevance, confidence and age', () => {

@@ -38,7 +38,7 @@ export function seeded(seed) {
     pick: (items) => items[Math.floor(next() * items.length)],
     /** Log-normal, as costs and durations are. */
     around: (value, spread = 0.2) => value * Math.exp(spread * normal()),
-    verdicts: (amount, quality) => Array.from({ length: amount }, () => (next() < quality ? 'fixed' : 'dismissed')),
+    verdicts: (amount, quality) => Array.from({ length: amount }, () => (next() < quality ? 'fixed' : 'downvoted')),
   };
 }
 
@@ -75,7 +75,7 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
     const { plan: adjustedPlan, notices, ...adjustments } = adjust(setting, `#${pull}`);
     const plan = {
       ...adjustedPlan,
-      insights: { ...adjustments, size: 4, rating, memories: [], quiet: [], files: [], reverted: [] },
+      insights: { ...adjustments, size: 4, rating, memories: [], files: [], reverted: [] },
     };
     let at = startTime + runs * 60_000;
     const subject = { pull, head: `${runs}-head`, branch: 'feature' };

@@ -1,10 +1,12 @@
 // Reads the review threads in which Sluice posted findings. Only GraphQL says whether a thread is resolved.
 
-import { getOrCreate } from '../../collections.ts';
-import type { FindingReaction, PostedFinding } from '../../engine/findings/previous.ts';
+import { memoize } from '../../collections.ts';
+import type { FindingReaction, FindingVote, PostedFinding } from '../../engine/findings/previous.ts';
 import { parseFindingMarkers } from '../../report/markdown/finding-markers.ts';
+import { truncateEnd } from '../../text/plain.ts';
 import { withRetries } from '../client.ts';
 import type { PullRequestClient } from '../repository-client.ts';
+import { readPlainReply } from '../webhooks/plain-replies.ts';
 import { checkWriteAccess } from './pull-request.ts';
 
 interface Account {
@@ -21,6 +23,8 @@ interface ThreadNode {
   isResolved: boolean;
   resolvedBy: Account | null;
   comments: { totalCount: number; nodes: { body: string; author: Account | null; down: Votes; up: Votes }[] };
+  /** Sluice's own first comment and the replies to it. */
+  conversation?: { nodes: { body: string; author: Account | null }[] };
 }
 
 interface ThreadPage {
@@ -38,7 +42,12 @@ interface FindingThread {
   resolvedBySluice: boolean;
   /** What people did with the thread, in order of precedence: voted it down, resolved it, voted it up. */
   reactions: FindingReaction[];
+  /** Replies by anyone, except commands and mere thanks. */
+  replies: { by: string; text: string }[];
 }
+
+const MAX_REPLIES = 3;
+const MAX_REPLY_BYTES = 500;
 
 const THREADS_QUERY = `query ($owner: String!, $repo: String!, $pull: Int!, $after: String) {
   repository(owner: $owner, name: $repo) { pullRequest(number: $pull) {
@@ -51,25 +60,38 @@ const THREADS_QUERY = `query ($owner: String!, $repo: String!, $pull: Int!, $aft
           down: reactions(content: THUMBS_DOWN, first: 20) { nodes { user { login } } }
           up: reactions(content: THUMBS_UP, first: 20) { nodes { user { login } } }
         } }
+        conversation: comments(first: 10) { nodes { body author { __typename login } } }
       }
     }
   } }
 }`;
 
-/** Returns the findings that Sluice has posted. A reaction counts only if GitHub confirms that a maintainer gave it. */
-export async function fetchPostedFindings(client: PullRequestClient): Promise<PostedFinding[]> {
-  const writeAccess = new Map<string, Promise<string>>();
-  async function findMaintainerReaction(reactions: FindingReaction[]): Promise<FindingReaction | undefined> {
-    for (const reaction of reactions) {
-      const access = await getOrCreate(writeAccess, reaction.by, () => checkWriteAccess(client, reaction.by));
-      if (access === 'yes') return reaction;
-    }
-    return undefined;
+/**
+ * Returns the findings that Sluice has posted. A reaction or a reply counts only if GitHub confirms that it is from a
+ * maintainer.
+ */
+export async function fetchPostedFindings(
+  client: PullRequestClient,
+  redact: (text: string) => string,
+): Promise<PostedFinding[]> {
+  const writeAccess = memoize((login) => checkWriteAccess(client, login));
+  async function takeFromMaintainers<T extends { by: string }>(items: T[], limit: number): Promise<T[]> {
+    const taken: T[] = [];
+    for (const item of items) if (taken.length < limit && (await writeAccess(item.by)) === 'yes') taken.push(item);
+    return taken;
   }
   const posted: PostedFinding[] = [];
-  for (const { findings, reactions, hasReply } of await withRetries(() => fetchFindingThreads(client))) {
-    const reaction = await findMaintainerReaction(reactions);
-    posted.push(...findings.map((finding) => ({ ...finding, reaction, replied: hasReply || undefined })));
+  for (const thread of await withRetries(() => fetchFindingThreads(client))) {
+    const votesOf = (kind: FindingVote['kind']): FindingVote[] =>
+      thread.reactions.flatMap((each) => (each.kind === kind ? { kind, by: each.by } : []));
+    const [reaction] = await takeFromMaintainers(thread.reactions, 1);
+    const [vote] = await takeFromMaintainers([...votesOf('voted_up'), ...votesOf('voted_down')], 1);
+    const replies = (await takeFromMaintainers(thread.replies, MAX_REPLIES)).map(({ by, text }) => ({
+      by,
+      text: truncateEnd(redact(text), MAX_REPLY_BYTES),
+    }));
+    const feedback = { reaction, vote, replied: thread.hasReply || undefined, replies: replies[0] && replies };
+    posted.push(...thread.findings.map((finding) => ({ ...finding, ...feedback })));
   }
   return posted;
 }
@@ -78,7 +100,7 @@ export async function fetchFindingThreads(client: PullRequestClient, after?: str
   const page: ThreadPage = await client.octokit.graphql(THREADS_QUERY, { ...client.repo, pull: client.pull, after });
   const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
   const threads: FindingThread[] = [];
-  for (const { id, isResolved, resolvedBy, comments } of nodes) {
+  for (const { id, isResolved, resolvedBy, comments, conversation = comments } of nodes) {
     const [firstComment] = comments.nodes;
     // A comment that suggests part of a fix also has a marker. It has no category, and it is not a finding.
     const findings = parseFindingMarkers(firstComment?.body ?? '').filter((finding) => finding.category);
@@ -89,7 +111,15 @@ export async function fetchFindingThreads(client: PullRequestClient, after?: str
       ...toReactions('resolved', isResolved && !resolvedBySluice ? [{ user: resolvedBy }] : []),
       ...toReactions('voted_up', firstComment.up.nodes),
     ];
-    threads.push({ id, findings, hasReply: comments.totalCount > 1, isResolved, resolvedBySluice, reactions });
+    const replies = conversation.nodes.slice(1).flatMap(({ body, author }) => {
+      const text = readPlainReply(body)
+        ?.replace(/^ {0,3}>.*$/gm, '')
+        .trim();
+      const isFromPerson = author && author.__typename !== 'Bot';
+      return text && isFromPerson && !/^\/sluice\b/im.test(text) ? { by: author.login, text } : [];
+    });
+    const hasReply = comments.totalCount > 1;
+    threads.push({ id, findings, hasReply, isResolved, resolvedBySluice, reactions, replies });
   }
   return pageInfo.hasNextPage ? [...threads, ...(await fetchFindingThreads(client, pageInfo.endCursor))] : threads;
 }

@@ -1,17 +1,13 @@
-// Applies what Sluice has learned about a repository to a review: memories, often requested files and suppressed
-// findings.
+// Applies what Sluice has learned about a repository to a review's prompts: memories and often requested files.
 
 import { createFileRedactor } from '../../agent/redaction.ts';
 import { wrapUntrusted } from '../../agent/untrusted.ts';
-import { type Finding, severityAtLeast } from '../../engine/findings/finding.ts';
 import { isGuarded } from '../../insights/guards.ts';
-import { findingKind } from '../../insights/run-records.ts';
 import { matchesAnyGlob } from '../../pipeline/globs.ts';
 import type { PlanInsights } from '../../pipeline/plan/plan.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import type { NodeContext, NodeInputs } from '../node-context.ts';
 import { paragraphs } from '../shared/prompt-parts.ts';
-import { reportSkippedCount } from '../shared/skipped.ts';
 import type { ModelFinding } from './model-answer.ts';
 
 const MAX_FILE_BYTES = 6000;
@@ -20,7 +16,7 @@ const MAX_FILE_BYTES = 6000;
  * A guarded node, such as a security scan, gets no insights, because a memory could persuade its model to hide a
  * finding.
  */
-function insightsFor({ run, node }: NodeInputs): PlanInsights | undefined {
+export function insightsFor({ run, node }: NodeInputs): PlanInsights | undefined {
   return isGuarded(node) ? undefined : run.plan.insights;
 }
 
@@ -53,22 +49,4 @@ export async function readOftenRequestedFiles(context: NodeContext, included: Re
     context.note(`${path} is shown to the model, which keeps asking for it.`);
   }
   return paragraphs(...texts);
-}
-
-/**
- * Removes the kinds of finding that maintainers keep dismissing, and reports them as skipped. A finding is kept if it
- * would fail the run, or if a second source reported it too.
- */
-export function suppressFindings(context: NodeContext, findings: Finding[]): Finding[] {
-  const { failOn } = context.run.plan;
-  const suppressible = findings.filter(
-    ({ also, severity }) => !also && (failOn === 'never' || !severityAtLeast(severity, failOn)),
-  );
-  const suppressed = (insightsFor(context)?.quiet ?? []).flatMap((kind) => {
-    const ofKind = suppressible.filter((finding) => findingKind(finding) === kind);
-    const reason = `maintainers keep dismissing that kind; \`insights forget ${kind}\` brings it back`;
-    reportSkippedCount(context, ofKind.length, `${kind} finding`, reason);
-    return ofKind;
-  });
-  return findings.filter((finding) => !suppressed.includes(finding));
 }

@@ -10,6 +10,7 @@ import { paragraphs } from '../shared/prompt-parts.ts';
 import { createNodeReadTools } from '../shared/read-tools.ts';
 import type { SummaryRequest } from './describe-change.ts';
 import { moveToCause } from './find-cause.ts';
+import { verifyWithRules } from './learned-rules.ts';
 import { locateFinding } from './locate-finding.ts';
 import {
   ANSWER_SCHEMA,
@@ -68,15 +69,15 @@ export async function runVerifier(
   review: GroupReview,
 ): Promise<GroupReview> {
   const requested = new Set(review.requestedFiles);
-  const prompt = verifierTask(review.findings, reviewer.memories);
-  const question = await buildQuestion(reviewer, group, { prompt, task: 'verify' }, requested);
-  const { judgements } = await askForData(reviewer.model, question, ANSWER_SCHEMA, normalizeJudgementsAnswer);
-  // Some models count from 0.
-  const firstNumber = judgements.some(({ finding }) => finding === 0) ? 0 : 1;
-  const findings = review.findings.map((each, index) => ({
-    ...each,
-    judgement: judgements.find(({ finding }) => finding === index + firstNumber),
-  }));
+  const judged = await verifyWithRules(reviewer.context, review.findings, async (asked, rulesPrompt) => {
+    const prompt = verifierTask(asked, paragraphs(reviewer.memories, rulesPrompt));
+    const question = await buildQuestion(reviewer, group, { prompt, task: 'verify' }, requested);
+    const { judgements } = await askForData(reviewer.model, question, ANSWER_SCHEMA, normalizeJudgementsAnswer);
+    // Some models count from 0.
+    const firstNumber = judgements.some(({ finding }) => finding === 0) ? 0 : 1;
+    return asked.map((_, index) => judgements.find(({ finding }) => finding === index + firstNumber));
+  });
+  const findings = review.findings.map((each, index) => ({ ...each, judgement: judged[index] }));
   return { findings, requestedFiles: [...requested] };
 }
 

@@ -10,16 +10,17 @@ import { toFailure } from '../../errors.ts';
 import type { Severity } from '../../pipeline/config/configuration.ts';
 import { capitalize } from '../../text/plain.ts';
 import type { ModelContext, NodeContext } from '../node-context.ts';
-import { formatFindingCounts, MAX_FINDINGS, normalizeFindings } from '../shared/findings.ts';
+import { MAX_FINDINGS, normalizeFindings, summarizeFindings } from '../shared/findings.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
-import { suppressFindings } from './apply-insights.ts';
-import { type ReviewTask, reviewWithModel } from './model-review.ts';
+import { suppressByRules } from './learned-rules.ts';
+import type { ReviewTask } from './model-review.ts';
+import { reviewWithTrial } from './model-trial.ts';
 import { type EngineResults, type ReviewEngine, runEngines } from './review-engine.ts';
 
 /** Returns the engine for a model review, or no engine if no model is configured. The report then says so. */
 export function modelEngines(context: ModelContext, task: ReviewTask): ReviewEngine[] {
   if (!context.model) return [];
-  const scan = () => reviewWithModel(context, task);
+  const scan = () => reviewWithTrial(context, task);
   return [{ name: context.model.model.id, title: 'model review', optional: false, id: MODEL_ENGINE, scan }];
 }
 
@@ -42,7 +43,7 @@ export async function runReview(
   const { reports, assessments, errors, dismissed, incomplete } = results;
   const uncertain = await identifyUncertainFindings(context, results);
   const cleared = await findClearedFindings(context, { ...results, findings: [...results.findings, ...uncertain] });
-  const unsuppressed = suppressFindings(context, results.findings);
+  const { findings: unsuppressed, suppressed } = suppressByRules(context, results.findings);
   const severe = unsuppressed.filter((finding) => severityAtLeast(finding.severity, threshold));
   const findings = severe.slice(0, limit);
   reportSkippedCount(context, unsuppressed.length - severe.length, 'finding', `below ${threshold}`);
@@ -51,9 +52,13 @@ export async function runReview(
   const discarded = reports.flatMap((report) => report.discarded ?? []);
   const data = Object.assign({}, ...reports.map((report) => report.data));
   const overview = reports.find((report) => report.overview)?.overview;
-  const fields = { findings, uncertain, discarded, dismissed, cleared, data, assessments, overview };
+  const fields = { findings, uncertain, discarded, dismissed, suppressed, cleared, data, assessments, overview };
   if (results.budgetError) {
-    results.budgetError.partial = { status: 'success', summary: `${formatFindingCounts(findings)} so far`, ...fields };
+    results.budgetError.partial = {
+      status: 'success',
+      summary: `${summarizeFindings(findings, suppressed)} so far`,
+      ...fields,
+    };
     throw results.budgetError;
   }
   if (errors[0]) return failedResult(toFailure(errors[0]), fields);
@@ -64,7 +69,7 @@ export async function runReview(
   }
   if (reports.length === 0) return skippedResult(incomplete ? 'Nothing could run' : skipReason, { cleared });
   const sources = unique(reports.map((report) => report.name)).join(', ');
-  return { status: 'success', summary: `${formatFindingCounts(findings)} from ${sources}`, ...fields };
+  return { status: 'success', summary: `${summarizeFindings(findings, suppressed)} from ${sources}`, ...fields };
 }
 
 /** Gives each uncertain finding its fingerprint, so that it does not count as fixed, and leaves out the dismissed ones. */

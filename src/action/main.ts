@@ -15,7 +15,14 @@ import { createRedactor, secretsInEnvironment } from '../text/redact.ts';
 import type { Environment } from '../workspace/git.ts';
 import { connectAction } from './connect.ts';
 import { createActionContext, mayHaveReadOnlyToken } from './context.ts';
-import { type ActionJob, readActionInputs, readActionRequest, readWorkflowRun, type WorkflowRun } from './inputs.ts';
+import {
+  type ActionJob,
+  readActionInputs,
+  readActionRequest,
+  readWorkflowRun,
+  secretInputs,
+  type WorkflowRun,
+} from './inputs.ts';
 import { measureCacheFolder, sanitizeForLog, setSaveCacheOutput, writeJobResults } from './outputs.ts';
 
 /** Runs the Action, and resolves to its exit code. A build that leaves packages out passes `installPackages`. */
@@ -30,7 +37,7 @@ export async function main(env: Environment, installPackages?: PackageInstaller)
   });
   try {
     const inputs = readActionInputs(env);
-    for (const secret of [inputs.token, ...inputs.stateKeys]) redactor.add(secret);
+    for (const secret of [inputs.token, ...secretInputs(inputs)]) redactor.add(secret);
     const job = { env, inputs, workflow: readWorkflowRun(env), redactor, signal: abortOnSignals() };
     return await withJobFolder(env.RUNNER_TEMP, (folder) => runJob(job, folder));
   } catch (error) {

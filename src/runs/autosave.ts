@@ -4,7 +4,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { RunEvent } from '../engine/events.ts';
 import type { RunJournal } from '../engine/journal.ts';
-import { getNode, type Run, waitingGates } from '../engine/run.ts';
+import { getNode, waitingGates } from '../engine/run.ts';
 import { isLocalSubject } from '../engine/subject.ts';
 import { messageOf } from '../errors.ts';
 import { debugError } from '../log.ts';
@@ -14,6 +14,8 @@ import type { Checkpointer } from './checkpoint.ts';
 const HEARTBEAT_MS = 10_000;
 /** Running a quicker node again after a crash costs less than saving its result. */
 const SLOW_NODE_MS = 20_000;
+/** A slow node is often the last one that does any work. If the run ends within this time, its last save is enough. */
+const SLOW_NODE_SAVE_DELAY_MS = 2000;
 /** The job that recorded one of these decisions keeps polling GitHub until it sees that the decision was applied. */
 const AWAITED_DECISIONS: ReadonlySet<RunEvent['type']> = new Set([
   'gate_approved',
@@ -42,6 +44,7 @@ export function startAutosave(
   let lastSave: Promise<unknown> = Promise.resolve();
   /** Set while a gate or a budget stop is being saved. No progress is shown during that time. */
   let savingWait: Promise<void> | undefined;
+  let delayedSave: NodeJS.Timeout | undefined;
   let isPolling = false;
   let isStopped = false;
   const hasUnsavedEvents = (): boolean => checkpointer.savedEventCount() < requiredEventCount;
@@ -74,6 +77,14 @@ export function startAutosave(
     saved.catch(() => {});
   }
 
+  function saveUnlessRunEnds(): void {
+    const eventCount = journal.events.length;
+    clearTimeout(delayedSave);
+    delayedSave = setTimeout(() => {
+      if (run.status === 'running' && checkpointer.savedEventCount() < eventCount) saveSoon().catch(addNotice);
+    }, SLOW_NODE_SAVE_DELAY_MS);
+  }
+
   function addNotice(error: unknown): void {
     debugError(`saving run ${run.id}`, error);
     if (!lease.lost.aborted && run.status === 'running')
@@ -82,7 +93,9 @@ export function startAutosave(
 
   const unsubscribe = journal.subscribe((event) => {
     if (event.type === 'gate_opened' || event.type === 'budget_limit_reached') saveBeforeAsking();
-    if (isWorthSaving(run, event)) saveSoon().catch(addNotice);
+    const ended = event.type === 'node_ended' ? getNode(run, event.node) : undefined;
+    if (AWAITED_DECISIONS.has(event.type) || ended?.costUsd) saveSoon().catch(addNotice);
+    else if (ended && ended.durationMs >= SLOW_NODE_MS) saveUnlessRunEnds();
     if (!savingWait && event.type !== 'run_settled') progress.show();
   });
 
@@ -103,13 +116,8 @@ export function startAutosave(
     stop() {
       isStopped = true;
       clearInterval(heartbeat);
+      clearTimeout(delayedSave);
       unsubscribe();
     },
   };
-}
-
-function isWorthSaving(run: Run, event: RunEvent): boolean {
-  if (event.type !== 'node_ended') return AWAITED_DECISIONS.has(event.type);
-  const { costUsd, durationMs } = getNode(run, event.node);
-  return costUsd > 0 || durationMs >= SLOW_NODE_MS;
 }

@@ -11,8 +11,8 @@ import type { Charge, Lease, StoredRun, StoredState } from '../store/record.ts';
 import type { LeaseOwner } from './ports.ts';
 
 export const LEASE_MS = 120_000;
-/** Renewing after a third of the lease leaves time for a renewal that has to be retried. */
-const RENEW_AFTER_MS = LEASE_MS / 3;
+/** Renewing after half of the lease leaves time for a renewal that has to be retried. */
+const RENEW_AFTER_MS = LEASE_MS / 2;
 
 /** `asker` is the job that wants to know. It may be able to tell that the lease's owner has ended. */
 export function leaseState({ lease }: StoredRun, asker: LeaseOwner): 'free' | 'active' | 'abandoned' {

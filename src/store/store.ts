@@ -42,6 +42,8 @@ interface StoreOptions {
 const UPDATE_TIMEOUT_MS = 5 * 60_000;
 /** This is much shorter than a lease, because the write that is waiting may be a renewal. */
 const MAX_BACKOFF_MS = 15_000;
+/** One job wins every race. With longer waits the branch is often idle, and with shorter ones more attempts are wasted. */
+const MAX_BACKOFF_ATTEMPTS = 10;
 
 export function openStore({ branch, path, signing, explainRefusal }: StoreOptions): Store {
   const mutex = pLimit(1);
@@ -110,7 +112,8 @@ export function openStore({ branch, path, signing, explainRefusal }: StoreOption
       } else if (fetch) {
         // Wait for a random multiple of one attempt's duration, so that the jobs that lost this race do not collide again.
         conflicts++;
-        await sleep(Math.random() * Math.min((Date.now() - startedAt) * 2 ** conflicts, MAX_BACKOFF_MS));
+        const multiple = Math.min(2 ** conflicts, MAX_BACKOFF_ATTEMPTS);
+        await sleep(Math.random() * Math.min((Date.now() - startedAt) * multiple, MAX_BACKOFF_MS));
       }
     }
   }

@@ -65,10 +65,10 @@ it('keeps what was spent and gives back what was only reserved when it is releas
   expect(state.ledger.charges).toEqual([{ token: lease.token, until: Date.now(), spentUsd: 0.2, reservedUsd: 0 }]);
 });
 
-it('is due for renewal after a third of its time, counted from the last saved renewal', () => {
+it('is due for renewal after half of its time, counted from the last saved renewal', () => {
   const { state, lease } = leasedRun();
   const own = trackLease(lease);
-  vi.advanceTimersByTime(LEASE_MS / 3 - 1);
+  vi.advanceTimersByTime(LEASE_MS / 2 - 1);
   expect(own.isRenewalDue()).toBe(false);
   vi.advanceTimersByTime(1);
   renewLease(state, lease, { spentUsd: 0, reservedUsd: 0 });

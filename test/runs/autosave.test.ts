@@ -12,7 +12,7 @@ function startRun() {
   const startedAt = Date.now();
   const lease = trackLease({ token: 'token', expiresAt: startedAt + LEASE_MS });
   const saves = [];
-  let listener;
+  let listener = (_event) => {};
   let savedEventCount = 0;
   const subscribe = (added) => {
     listener = added;

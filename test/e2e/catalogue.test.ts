@@ -92,9 +92,9 @@ test('output that fails its check twice fails the node with the reason, and leav
     migrate: 'tsc reports 1 error',
     docs: 'these links lead nowhere: src/basket.js in README.md',
     api: 'api-spec.yaml is not valid OpenAPI 3.1',
-    explain: 'these links lead nowhere: src/cart.js#L90',
-    map: 'these links lead nowhere: src/basket.js',
   });
+  // A document is kept, without the links that lead nowhere.
+  expect([node.explain.output, node.map.output]).toEqual(['It sums prices in total.', 'Routes call the cart.']);
   expect(node.migrate.output).toMatch(/lib\/tax\.ts\(2,\d+\): error TS/);
   expect(json.patch).toBeNull();
   expect(json.findings).toMatchObject([{ path: 'src/cart.js', line: 0, message: SLOW_SUM.message }]);

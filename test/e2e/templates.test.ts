@@ -6,14 +6,16 @@ import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
 import { loadRepositoryConfig } from '../../src/pipeline/repository-config.ts';
 import { startRegistry } from '../nodes/npm-registry.ts';
 import { SHOP, SLOW_SUM, scriptedModel, VALID_ANSWERS } from '../nodes/sample-project.ts';
+import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
+import { startGitHub } from '../support/github/server.ts';
 import { startModels } from '../support/model-server.ts';
 import { ROOT } from '../support/processes.ts';
 import { MODEL, sluiceFiles } from '../support/samples.ts';
 
-const models = await startModels();
+const [github, models] = await Promise.all([startGitHub(), startModels()]);
 const registry = await startRegistry({ add: { '1.0.0': '', '1.1.0': '' } });
-afterAll(() => Promise.all([models.close(), registry.close()]));
+afterAll(() => Promise.all([github.close(), models.close(), registry.close()]));
 
 const builtIn = readdirSync(join(ROOT, 'templates'))
   .filter((name) => name.endsWith('.yml'))
@@ -45,6 +47,7 @@ const securityFinding = { ...SLOW_SUM, category: 'security', message: 'The price
 const edits = [{ path: 'src/cart.js', old_text: 'sum + price', new_text: 'sum + Number(price)' }];
 const TYPED =
   'export function total(prices: number[]): number {\n  return prices.reduce((sum, price) => sum + price, 0);\n}\n';
+const TIERS = { fast: 'anthropic/claude-haiku-5-5', standard: MODEL, premium: 'anthropic/claude-opus-5-5' };
 const reviewReporting = (finding) => ({ review: { json: { findings: [finding] } } });
 
 /** For each template: the extra files, the model's replies and the expected result. All run on the default branch. */
@@ -59,11 +62,10 @@ const RUNS = {
   },
   'full-test-suite': { patch: ['test/tax.test.js'] },
   'js-to-typescript': {
+    // This test command works only once the migration has written a tsconfig.json.
     files: {
-      'package.json': JSON.stringify({
-        type: 'module',
-        scripts: { test: 'tsc --outDir dist src/cart.*s --ignoreConfig --allowJs && node test/cart.test.js' },
-      }),
+      '.gitignore': 'dist\n',
+      'package.json': JSON.stringify({ type: 'module', scripts: { test: 'tsc -p . && node --test' } }),
       'test/cart.test.js': SHOP['test/cart.test.js'].replace('../src/', '../dist/'),
     },
     args: ['--param', 'batch=1'],
@@ -85,8 +87,12 @@ test.each(Object.entries(RUNS))(
   '%s completes successfully',
   async (name, { files, args = [], model = VALID_ANSWERS, findings = 0, patch }) => {
     models.answer(scriptedModel(model));
-    const repo = localRepo({ ...SHOP, ...files, ...sluiceFiles({ config: { require_approval: false } }) });
-    const { code, json, stderr } = await repo.sluice(['run', name, '--json', '--model', MODEL, ...args], {
+    const repo = localRepo({
+      ...SHOP,
+      ...files,
+      ...sluiceFiles({ config: { require_approval: false, models: TIERS } }),
+    });
+    const { code, json, stderr } = await repo.sluice(['run', name, '--json', ...args], {
       env: models.env,
     });
     expect(
@@ -101,3 +107,26 @@ test.each(Object.entries(RUNS))(
     expect(repo.git('diff', '--name-only', '--no-renames', 'main', 'sluice/fix/main').split('\n')).toEqual(patch);
   },
 );
+
+test('js-to-typescript stops before it calls a model if the tests cannot load TypeScript', async () => {
+  models.calls.length = 0;
+  // Newer versions of Node.js would strip the types.
+  const scripts = { test: `node ${'typescript' in process.features ? '--no-experimental-strip-types ' : ''}--test` };
+  const files = { ...SHOP, 'package.json': JSON.stringify({ type: 'module', scripts }) };
+  const repo = localRepo({ ...files, ...sluiceFiles({ config: { models: TIERS } }) });
+  const { code, json } = await repo.sluice(['run', 'js-to-typescript', '--json'], { env: models.env });
+  expect([code, json.patch, models.calls]).toEqual([1, null, []]);
+  expect(json.nodes[0].summary).toContain('The tests cannot load TypeScript');
+});
+
+test('a scheduled migration succeeds although its test command fails without it', async () => {
+  const { files, model } = RUNS['js-to-typescript'];
+  models.answer(scriptedModel(model));
+  const config = { require_approval: false, models: TIERS };
+  const repo = github.createRepo({
+    files: { ...SHOP, ...files, 'src/server.js': 'export {};\n', ...sluiceFiles({ config }) },
+  });
+  const schedule = { name: 'schedule', payload: { schedule: '0 3 * * *' } };
+  const job = await runAction(github, repo, schedule, { env: models.env, inputs: { pipeline: 'js-to-typescript' } });
+  expect([job.code, job.outputs.status, repo.pulls.length]).toEqual([0, 'success', 1]);
+});

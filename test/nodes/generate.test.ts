@@ -61,7 +61,6 @@ test.each([
     { docs: { 'README.md': `${SHOP['README.md']}\n[Up](#usage) [Out](../secret.md)\n` } },
     '#usage in README.md, ../secret.md',
   ],
-  ['CodeExplainer', {}, { explain: 'It sums prices.' }, 'it links to no source'],
 ])('%s %j is refused: %#', async (type, config, edits, reason) => {
   const { it } = await runWithModel(type, config, scriptedModel(edits));
   expect(it.result.failure.message).toContain(reason);

@@ -19,7 +19,7 @@ import type { Platform, Reporter } from '../../runs/ports.ts';
 import { credentialsIn } from '../../runs/process/credentials.ts';
 import { isAlive } from '../../runs/process/is-alive.ts';
 import { withJobFolder } from '../../runs/process/job-folder.ts';
-import { openStateBranch } from '../../store/branch.ts';
+import { openLocalStateBranch } from '../../store/branch.ts';
 import { subjectPath } from '../../store/files.ts';
 import { INSIGHTS_FILE } from '../../store/insights-file.ts';
 import { openStore, STATE_BRANCH } from '../../store/store.ts';
@@ -152,7 +152,7 @@ async function openLocalPlatform(
       hasEnded: (id) => id.startsWith(ownerPrefix) && !isAlive(Number(id.slice(ownerPrefix.length))),
     },
     store: openStore({
-      branch: openStateBranch(createRepository(join(folder, 'state.git'), { env, objectFormat }), remote, STATE_REF),
+      branch: openLocalStateBranch(local, STATE_REF),
       path: subjectPath({ branch }),
       signing: { keys: [], scope: '' },
       explainRefusal: (refusal) => `Sluice's state could not be saved in ${gitFolder}: ${refusal}`,

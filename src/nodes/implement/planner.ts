@@ -54,6 +54,7 @@ export const planner = defineNode({
   capabilities: ['read', 'run'],
   model: { need: 'required', tier: 'premium' },
   role: () => 'check',
+  resultKeys: [...Object.keys(WORK_PLAN_SCHEMA.properties), 'questions', 'parts'],
   keys: { request: configKey(Type.String(), undefined, 'A description of what to build.') },
   async run(context) {
     const { config, configuration, files } = context;

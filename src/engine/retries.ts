@@ -43,7 +43,7 @@ export async function runWithRetries(
   for (let attempt = 1; ; attempt++) {
     debug('decision', `Starting node ${node.id}`, { type: node.type, attempt, early });
     journal.append({ type: 'node_started', node: node.id, attempt, early, ...(attempt === 1 && { precomputedMs }) });
-    const outcome = await attemptOnce(node, execute, signal);
+    const outcome = await attemptWithLearnedTimeout(node, execute, signal, journal);
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
 
     const kind = outcome.failure?.kind ?? 'internal';
@@ -54,6 +54,25 @@ export async function runWithRetries(
     await sleep(delayMs, undefined, { signal }).catch(() => {});
     if (signal.aborted) return outcome;
   }
+}
+
+/**
+ * A learned timeout is only a prediction: a cold cache or a large change can make sound work slow. It therefore never
+ * fails a node. The attempt starts again, which ends a hang that happens only sometimes.
+ */
+async function attemptWithLearnedTimeout(
+  node: NodeState,
+  execute: NodeExecutor,
+  signal: AbortSignal,
+  journal: RunJournal,
+): Promise<NodeAttemptOutcome> {
+  if (node.learnedTimeoutMs === undefined) return attemptOnce(node, execute, signal);
+  const learned = withTimeout(signal, node.learnedTimeoutMs);
+  const outcome = await attemptOnce(node, execute, learned.signal).finally(learned.release);
+  if (!learned.signal.aborted || signal.aborted) return outcome;
+  const message = `\`${node.id}\` did not finish within its learned timeout of ${node.learnedTimeoutMs / 1000} s, so it was started again without that timeout.`;
+  journal.append({ type: 'notice_added', message });
+  return attemptOnce(node, execute, signal);
 }
 
 async function attemptOnce(

@@ -1,6 +1,7 @@
 // A check decides whether a change made something worse by comparing its result with the result on a baseline tree.
 // The baseline is the merge base for the pull request's commit, and the pull request's commit for Sluice's patch.
 
+import { keptFixes } from '../../engine/fixes.ts';
 import { findPushedCommit } from '../../engine/verdict.ts';
 import { hashJson } from '../../hash.ts';
 import { debug } from '../../log.ts';
@@ -25,10 +26,17 @@ export function mergeBaseBaseline({ workspace, run }: NodeContext): BaselineTree
 
 /**
  * Whether the node's tree has a patch that is not part of the pull request yet. A check must then also run on the pull
- * request's own commit. On the default branch there is no pull request, so this is false.
+ * request's own commit. On the default branch there is no pull request, so this is false. It is also false for a migration
+ * of a local branch that has no change.
  */
-export function hasUnpushedPatch({ tree, workspace, run }: NodeContext): boolean {
-  return tree !== workspace.headTree && !findPushedCommit(run) && !run.subject.onDefaultBranch;
+export function hasUnpushedPatch(context: NodeContext): boolean {
+  const { tree, workspace, run } = context;
+  const hasNoChange = run.subject.onDefaultBranch || (hasMigration(context) && !mergeBaseBaseline(context));
+  return tree !== workspace.headTree && !findPushedCommit(run) && !hasNoChange;
+}
+
+export function hasMigration({ ancestors }: NodeContext): boolean {
+  return keptFixes(ancestors).some(({ migration }) => migration);
 }
 
 /**

@@ -8,7 +8,7 @@ import { defineNode } from '../define-node.ts';
 import { type CheckFailure, describeDropping, dropFailingFixes } from '../fix/drop-failing-fixes.ts';
 import { createPatchLinter } from '../lint/lint-commands.ts';
 import type { NodeContext } from '../node-context.ts';
-import { mergeBaseBaseline } from '../shared/baseline.ts';
+import { hasMigration, mergeBaseBaseline } from '../shared/baseline.ts';
 import {
   booleanKey,
   envVarsKey,
@@ -81,7 +81,11 @@ export const testRunner = defineNode({
     }
 
     const regression = await findRegression(tree);
-    const head = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
+    let head = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
+    if (head && !regression && needsMigration(context, head, await testAgainstMergeBase(tree))) {
+      context.note('The tests pass only on the migrated code, so only that result counts.');
+      head = undefined;
+    }
     const headFails = head && findByOutcome(head.assessments, 'failed');
     const bisection = { check: findRegression, maxRuns: config.max_bisect_runs };
     const dropping =
@@ -115,6 +119,14 @@ export const testRunner = defineNode({
     return { ...headResult, assessments, summary: `${headResult.summary}; the fix does not change that`, test };
   },
 });
+
+/** Whether the tests pass with a migration, and fail without it for a reason that the pull request did not cause. */
+function needsMigration(context: NodeContext, head: AssessedTests, patched: AssessedTests): boolean {
+  const passes = ({ assessments }: AssessedTests): boolean =>
+    !assessments.some((each) => blocksVerdict(each) || each.outcome === 'preexisting');
+  const isBrokenByChange = mergeBaseBaseline(context) && findByOutcome(head.assessments, 'failed');
+  return hasMigration(context) && passes(patched) && !passes(head) && !isBrokenByChange;
+}
 
 function toAssessorOptions(config: TestConfig & { retry_flaky: number; compare_with_base: boolean }): AssessorOptions {
   return { ...toTestSettings(config), reruns: config.retry_flaky, allowsOldFailures: config.compare_with_base };

@@ -81,11 +81,10 @@ export const testRunner = defineNode({
     }
 
     const regression = await findRegression(tree);
-    let head = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
-    if (head && !regression && needsMigration(context, head, await testAgainstMergeBase(tree))) {
-      context.note('The tests pass only on the migrated code, so only that result counts.');
-      head = undefined;
-    }
+    const onHead = config.test_head || regression ? await testAgainstMergeBase(headTree) : undefined;
+    const isMigrated = onHead && !regression && needsMigration(context, onHead, await testAgainstMergeBase(tree));
+    if (isMigrated) context.note('The tests pass only on the migrated code, so only that result counts.');
+    const head = isMigrated ? undefined : onHead;
     const headFails = head && findByOutcome(head.assessments, 'failed');
     const bisection = { check: findRegression, maxRuns: config.max_bisect_runs };
     const dropping =

@@ -5,16 +5,13 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { lazy, untilAborted } from '../async.ts';
 import { getOrCreate } from '../collections.ts';
-import { messageOf, SluiceError } from '../errors.ts';
-import { debug } from '../log.ts';
-import type { CacheScope, PackageCache } from './cache/cache.ts';
-import { openPackageCache } from './cache/cache.ts';
-import { writeHomeSettings } from './cache/home.ts';
+import { debug, debugError } from '../log.ts';
+import type { CacheScope } from './cache/cache.ts';
+import type { InstalledFiles, SetupInputs } from './cache/saved-installs.ts';
 import {
   type Checkout,
   captureTree,
   checkOutTree,
-  copyInstalled,
   createCheckout,
   listCreatedFiles,
   listModifiedFiles,
@@ -25,9 +22,12 @@ import {
 import { openFullClone } from './clone/full-clone.ts';
 import type { CloneOrigin } from './clone/origin.ts';
 import type { CommandFolder, CommandResult, ShellCommand } from './command.ts';
+import { openCommandRunner } from './command-runner.ts';
 import type { Repository } from './repository.ts';
-import type { SandboxFolders } from './sandbox/mounts.ts';
 import type { Sandbox } from './sandbox/sandbox.ts';
+import { createInstaller } from './set-up.ts';
+
+export { SetupFailed } from './set-up.ts';
 
 /** A checkout as a node sees it. */
 export interface WorkFolder extends CommandFolder {
@@ -38,28 +38,12 @@ export interface WorkFolder extends CommandFolder {
   captureTree(keep?: (path: string) => boolean): Promise<string>;
 }
 
-/** A set-up command failed, so no other command can run on that tree. */
-export class SetupFailed extends SluiceError {
-  readonly command: ShellCommand;
-  /** Unset if a limit ended the command. */
-  readonly exitCode?: number;
-  readonly log: string;
-
-  constructor(command: ShellCommand, cause: string, result?: CommandResult) {
-    const advice = 'Fix that, or change `setup` in .github/sluice.yml.';
-    super('command_failed', `Set-up (${command.script}) failed: ${cause}. ${advice}`);
-    this.command = command;
-    this.exitCode = result?.exitCode;
-    this.log = result?.log ?? '';
-  }
-}
-
 interface CheckoutRequest {
   tree: string;
   /** The commit that git reports as checked out. The default is the head. */
   commit?: string;
   /** The commands that install dependencies, and the tree to run them on. They run once for each such pair. */
-  setup?: { commands: ShellCommand[]; tree: string };
+  setup?: { commands: ShellCommand[]; tree: string; inputs?: SetupInputs };
   signal: AbortSignal;
 }
 
@@ -75,9 +59,11 @@ export interface CheckoutPool {
 interface CheckoutGroup {
   /** The checkout in which set-up ran. */
   first: Checkout;
+  /** Further checkouts copy the installed files from here. */
+  source: InstalledFiles;
   idle: Checkout[];
-  /** These functions are called when a checkout becomes idle. */
-  waiting: (() => void)[];
+  /** The first of these functions gets the next checkout that becomes idle. */
+  waiting: ((checkout: Checkout) => void)[];
 }
 
 export function openCheckoutPool(options: {
@@ -94,6 +80,8 @@ export function openCheckoutPool(options: {
   const groups = new Map<string, Promise<CheckoutGroup>>();
   const closing = new AbortController();
   const runner = openCommandRunner({ ...options, notice });
+  const setUp = createInstaller(runner, closing.signal);
+  const copies: Promise<void>[] = [];
   const fullClone = lazy(() => openFullClone({ repository, head, origin, notice }));
   let count = 0;
 
@@ -125,44 +113,52 @@ export function openCheckoutPool(options: {
 
   async function createGroup(setup: CheckoutRequest['setup'], commit: string): Promise<CheckoutGroup> {
     const first = newCheckout();
-    if (setup?.commands.length) {
-      const run = await prepareCheckout(first, first.root, setup.tree, commit);
-      for (const command of setup.commands) {
-        const result = await run({ needsNetwork: true, ...command }, closing.signal).catch((error: unknown) => {
-          if (error instanceof SluiceError && error.kind === 'refused') throw error;
-          throw new SetupFailed(command, messageOf(error).replace(/\.$/, ''));
-        });
-        const { exitCode } = result;
-        const cause = exitCode === 127 ? 'a program that it needs is not installed' : `exit code ${exitCode}`;
-        if (exitCode !== 0) throw new SetupFailed(command, cause, result);
-      }
-      await (await fullClone()).recordSetup(first, setup.tree);
-    }
-    return { first, idle: [first], waiting: [] };
+    const group = { first, source: first, idle: [first], waiting: [] };
+    if (!setup?.commands.length) return group;
+    const run = await prepareCheckout(first, first.root, setup.tree, commit);
+    const source = await setUp({
+      ...setup,
+      checkout: first,
+      run: (command) => run(command, closing.signal),
+      record: async () => (await fullClone()).recordSetup(first, setup.tree),
+    });
+    return { ...group, source };
   }
 
+  /** Takes the first checkout that becomes idle. That is a new copy, unless another node ends before the copy does. */
   async function acquire(group: CheckoutGroup, isolated: boolean, signal: AbortSignal): Promise<Checkout> {
     // A Python virtual environment contains the path that it was created at, and only the sandbox can mount a copy at
     // that path. Without the sandbox, a copy would import another node's code, so nodes wait for the one checkout.
     const { root, installed } = group.first;
     const mustShare = !isolated && [...installed].some((path) => existsSync(join(root, path, 'pyvenv.cfg')));
-    while (mustShare && group.idle.length === 0)
-      await untilAborted(new Promise<void>((wake) => group.waiting.push(wake)), signal);
     const idle = group.idle.pop();
     if (idle) return idle;
-    const copy = newCheckout();
-    const folders = { folder: copy.root, mountPath: copy.root, scratch: copy.scratch, readable: [root] };
-    await copyInstalled(group.first, copy, (command) => runner.run(command, folders, signal));
-    return copy;
+    const next = new Promise<Checkout>((resolve) => group.waiting.push(resolve));
+    if (!mustShare) copies.push(addCopy(group));
+    return untilAborted(next, signal).catch((error: unknown) => {
+      void next.then((checkout) => release(group, checkout));
+      throw error;
+    });
+  }
+
+  /** A copy can fail because a command removes files in its source. The nodes then share the other checkouts. */
+  async function addCopy(group: CheckoutGroup): Promise<void> {
+    try {
+      const copy = { ...newCheckout(), installed: group.first.installed, gitSettings: group.first.gitSettings };
+      await runner.copy(group.source, copy, closing.signal);
+      release(group, copy);
+    } catch (error) {
+      if (!closing.signal.aborted) debugError('copying a checkout', error);
+    }
   }
 
   return {
     async withCheckout({ tree, commit = head, setup, signal }, work) {
-      const key = JSON.stringify(setup ? [setup, commit] : null);
+      const key = JSON.stringify(setup ? [setup.commands, setup.tree, commit] : null);
       if (setup)
         debug('decision', groups.has(key) ? 'Reusing an earlier set-up' : 'Running set-up', { tree: setup.tree });
       const prepared = getOrCreate(groups, key, () => createGroup(setup, commit));
-      const [group, { isolated }] = await untilAborted(Promise.all([prepared, options.sandbox()]), signal);
+      const [group, { isolated }] = await untilAborted(Promise.all([prepared, options.sandbox(), fullClone()]), signal);
       const checkout = await acquire(group, isolated, signal);
       try {
         const { clone } = await fullClone();
@@ -177,73 +173,19 @@ export function openCheckoutPool(options: {
           captureTree: (keep = () => true) => captureTree(clone, checkout, tree, keep),
         });
       } finally {
-        group.idle.push(checkout);
-        for (const wake of group.waiting.splice(0)) wake();
+        release(group, checkout);
       }
     },
     async close() {
       closing.abort();
-      await Promise.allSettled(groups.values());
+      await Promise.allSettled([...groups.values(), ...copies]);
       await runner.close();
     },
   };
 }
 
-interface CommandRunner {
-  run(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult>;
-  /** Ends the commands that are still running, and saves the caches for the next run. */
-  close(): Promise<void>;
-}
-
-/** Returns a runner for the commands of one run. They share a home folder, which contains the package caches. */
-function openCommandRunner(options: {
-  /** The home folder is created here if there is no cache. */
-  parent: string;
-  cache?: CacheScope;
-  sandbox(): Promise<Sandbox>;
-  notice(message: string): void;
-}): CommandRunner {
-  const closing = new AbortController();
-  const running = new Set<Promise<CommandResult>>();
-  let cache: PackageCache | undefined;
-
-  const openHome = lazy(async () => {
-    try {
-      cache ??= options.cache && (await openPackageCache(options.cache));
-    } catch (error) {
-      options.notice(`Package caches are not kept, because their folder cannot be used: ${messageOf(error)}`);
-    }
-    const home = cache?.home ?? join(options.parent, 'home');
-    writeHomeSettings(home);
-    return home;
-  });
-
-  async function start(
-    command: ShellCommand,
-    folders: Omit<SandboxFolders, 'home'>,
-    signal: AbortSignal,
-  ): Promise<CommandResult> {
-    closing.signal.throwIfAborted();
-    const sandbox = await options.sandbox();
-    const home = await openHome();
-    // Gradle asks Java for the home folder, and Java ignores HOME.
-    const env = { GRADLE_USER_HOME: join(home, '.gradle'), ...command.env };
-    return sandbox.run({ ...command, env }, { ...folders, home }, AbortSignal.any([signal, closing.signal]));
-  }
-
-  return {
-    run(command: ShellCommand, folders: Omit<SandboxFolders, 'home'>, signal: AbortSignal): Promise<CommandResult> {
-      const result = start(command, folders, signal);
-      running.add(result);
-      return result.finally(() => running.delete(result));
-    },
-    /** Ends the commands that are still running, and saves the caches for the next run. */
-    async close(): Promise<void> {
-      closing.abort();
-      await Promise.allSettled(running);
-      const used = cache;
-      cache = undefined;
-      await used?.close((await options.sandbox()).secrets);
-    },
-  };
+function release(group: CheckoutGroup, checkout: Checkout): void {
+  const handOver = group.waiting.shift();
+  if (handOver) handOver(checkout);
+  else group.idle.push(checkout);
 }

@@ -1,14 +1,13 @@
 // Creates checkouts, puts trees into them, and reads what commands changed there.
 
 import { execFile } from 'node:child_process';
-import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { lstat, mkdtemp, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { join, relative, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { SluiceError } from '../errors.ts';
 import { sha256 } from '../hash.ts';
 import type { CheckoutRepository } from './clone/checkout-repository.ts';
-import type { CommandResult, ShellCommand } from './command.ts';
 import { isCoveredBy, pathsBelow } from './files.ts';
 import { type GitOptions, joinNul, splitNul } from './git.ts';
 import { type Repository, rewriteTree } from './repository.ts';
@@ -99,33 +98,6 @@ export async function readCheckoutFile(checkout: Checkout, path: string): Promis
   if (!stats.isFile()) return undefined;
   if (stats.size > MAX_READ_MB * 2 ** 20) throw new SluiceError('refused', `${path} is over ${MAX_READ_MB} MB.`);
   return readFile(real);
-}
-
-const COPY_EACH = `for path; do
-  [ -e "$0/$path" ] || [ -L "$0/$path" ] || continue
-  mkdir -p "./$(dirname "./$path")" && cp -RPp "$0/$path" "./$path" || exit 255
-done`;
-
-/**
- * Copies the files that set-up installed. They are not linked, because a build in one checkout must not change another.
- * The copy runs through `run`, in the sandbox, because a command that is running in `from` could replace a folder there
- * with a link to any path on the machine.
- */
-export async function copyInstalled(
-  from: Checkout,
-  to: Checkout,
-  run: (command: ShellCommand) => Promise<CommandResult>,
-): Promise<void> {
-  to.installed = from.installed;
-  to.gitSettings = from.gitSettings;
-  if (from.installed.size === 0) return;
-  const list = join(to.scratch, 'installed');
-  mkdirSync(to.scratch);
-  writeFileSync(list, joinNul([...from.installed]));
-  const env = { COPY_EACH, FROM: from.root, LIST: list };
-  const { exitCode, log } = await run({ script: 'xargs -0 sh -c "$COPY_EACH" "$FROM" < "$LIST"', env });
-  await removeFolder(to.scratch);
-  if (exitCode !== 0) throw new SluiceError('transient_error', `Could not copy what set-up installed: ${log.trim()}`);
 }
 
 /**

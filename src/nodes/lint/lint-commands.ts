@@ -13,7 +13,7 @@ import { missingProgram } from '../../toolchain/missing-program.ts';
 import type { Project, ProjectCommand } from '../../toolchain/projects/project.ts';
 import { readLintOutput } from '../../toolchain/reports/lint-text/lint-output.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
-import { LimitExceeded } from '../../workspace/command.ts';
+import { type CommandResult, LimitExceeded } from '../../workspace/command.ts';
 import type { CommandContext, NodeContext } from '../node-context.ts';
 import type { BaselineTree } from '../shared/baseline.ts';
 import { createBaselineRunner } from '../shared/compare-with-baseline.ts';
@@ -35,14 +35,18 @@ import {
 
 const ASSESSMENT_ID_PREFIX = 'lint commands in ';
 
-/** Returns a function that lints one project on one tree, and compares the result with the baseline. */
-export function createLintAssessor(
-  context: CommandContext,
-): (
-  tree: string,
-  project: Project,
-  baseline: BaselineTree | undefined,
-) => Promise<{ assessments: Assessment[]; findings: RawFinding[] }> {
+interface LintResult {
+  assessments: Assessment[];
+  /** The findings that the change caused, and the old findings on lines that it edited. */
+  findings: RawFinding[];
+  /** The scripts of the commands that passed, and whose output shows that they found nothing at all. */
+  cleanScripts: string[];
+}
+
+/** Lints one project on one tree, and compares the result with the baseline. It runs the commands only once. */
+export type LintAssessor = (tree: string, project: Project, baseline: BaselineTree | undefined) => Promise<LintResult>;
+
+export function createLintAssessor(context: CommandContext): LintAssessor {
   const { workspace } = context;
   const runWithBaseline = createBaselineRunner<LintRun, LintBaseline>(context, {
     phase: 'lint',
@@ -62,15 +66,16 @@ export function createLintAssessor(
   });
   const needsBaseline = ({ exitCode, findings }: LintRun): boolean => exitCode !== 0 || findings.length > 0;
 
-  /** `findings` has the findings that the change caused, and the old findings on lines that it edited. */
-  return async (tree: string, project: Project, baseline: BaselineTree | undefined) => {
+  return async (tree, project, baseline) => {
     const id = ASSESSMENT_ID_PREFIX + project.path;
     const assessments: Assessment[] = [];
     const findings: RawFinding[] = [];
+    const cleanScripts: string[] = [];
     try {
       const { runs, baselines: all } = await runWithBaseline(tree, project, baseline, needsBaseline);
       const changed = await readChangedFiles(workspace, baseline?.tree ?? workspace.mergeBase, tree);
       for (const run of runs) {
+        if (run.isClean) cleanScripts.push(run.command.script);
         const sameScript = all?.filter(({ script }) => script === run.command.script);
         const baselines = sameScript?.length ? sameScript : all;
         const known = baselines?.flatMap((each) => each.known) ?? [];
@@ -87,7 +92,7 @@ export function createLintAssessor(
       const result = await assessSetupOrBuildFailure(context, error, target, baseline);
       assessments.push({ id, name: 'lint', kind: 'lint', ...result });
     }
-    return { assessments, findings };
+    return { assessments, findings, cleanScripts };
   };
 }
 
@@ -145,7 +150,7 @@ async function runLintCommand(
     const files = context.workspace.files(tree);
     const origin = { name, root: folder.root, directory: outputDirectory(command), files };
     const findings = await readLintOutput(fullLog?.toString() ?? `${stdout}\n${log}`, origin);
-    if (exitCode === 0) return [{ command, exitCode, findings }];
+    if (exitCode === 0) return [{ command, exitCode, findings, isClean: !findings.length && isQuiet(command, result) }];
     const excerpt = errorExcerpt(log.replaceAll(`${folder.root}/`, ''));
     return [{ command, exitCode, findings, excerpt, missing: missingProgram(result) }];
   } catch (error) {
@@ -156,11 +161,23 @@ async function runLintCommand(
   }
 }
 
+/** A redirection, a pipe to anything but `xargs`, or an option such as `--output-file` can keep findings from the log. */
+const MAY_HIDE_FINDINGS = /[>;]|\| *(?! |xargs)|\s(-[ofq]|--(output|format|report|silent|quiet))/;
+
+/** Returns false if the command may have found something that its log does not show, or shows in an unknown format. */
+function isQuiet({ script, definition = '' }: ProjectCommand, { log }: CommandResult): boolean {
+  // npm prints the name and the text of a script on lines that start with ">".
+  const lines = log.split('\n').filter((line) => line.trim() && !line.startsWith('> '));
+  const isShortAndHarmless = lines.length <= 2 && !/warn|error|problem/i.test(lines.join());
+  return isShortAndHarmless && !MAY_HIDE_FINDINGS.test(`${script} ${definition}`);
+}
+
 /** The result of one lint command on one tree. */
 interface LintRun {
   command: ProjectCommand;
   exitCode: number;
   findings: RawFinding[];
+  isClean?: boolean;
   excerpt?: string;
   /** A program that the command needs and that is not installed. */
   missing?: string;

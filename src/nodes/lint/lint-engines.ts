@@ -26,7 +26,7 @@ import {
 } from '../shared/setup-and-build.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
 import { listChangedTextFiles } from '../shared/source-files.ts';
-import { createLintAssessor } from './lint-commands.ts';
+import { createLintAssessor, type LintAssessor } from './lint-commands.ts';
 import { classifyFindings, isOnChangedLines, readChangedFiles, toBaselineFindings } from './new-findings.ts';
 
 /** Findings store the name of their engine, so this value must not change. */
@@ -69,18 +69,26 @@ export async function createLintEngines(context: CommandContext, ignore: readonl
         return report && filterReport(tree, report);
       }),
   });
+  const assess = createLintAssessor(context);
+  /** A linter that only repeats a lint command, to get its findings in detail, need not run if there are none. */
+  async function scan(linter: Linter, tree: string): Promise<EngineReport> {
+    const project = (await context.findProjects(tree)).affected.find(({ path }) => path === linter.project);
+    if (project && linter.repeats) {
+      // The engine for the lint commands reports any error.
+      const result = await assess(tree, project, mergeBaseBaseline(context)).catch(() => undefined);
+      if (result?.cleanScripts.includes(linter.repeats)) return { findings: [], covers: () => true };
+    }
+    return scanWithLinter(context, linter, tree);
+  }
   const relevantPaths = changedPaths.filter((path) => !isIgnored(path));
   const linterEngines = linters
     .filter((linter) => isLinterAffected(linter, relevantPaths))
-    .map((linter) =>
-      createEngine(linter.name, (tree) => scanWithLinter(context, linter, tree), linter.optional || undefined),
-    );
-  return [...linterEngines, createEngine(LINT_COMMANDS_ENGINE, createLintCommandScan(context))];
+    .map((linter) => createEngine(linter.name, (tree) => scan(linter, tree), linter.optional || undefined));
+  return [...linterEngines, createEngine(LINT_COMMANDS_ENGINE, createLintCommandScan(context, assess))];
 }
 
-function createLintCommandScan(context: CommandContext): ReviewEngine['scan'] {
+function createLintCommandScan(context: CommandContext, assess: LintAssessor): ReviewEngine['scan'] {
   const baseline = mergeBaseBaseline(context);
-  const assess = createLintAssessor(context);
   return async (tree) => {
     const assessments: Assessment[] = [];
     const findings: RawFinding[] = [];

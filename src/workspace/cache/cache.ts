@@ -2,7 +2,16 @@
 // never share it with another job. Its path stays the same between runs, which Go's build cache and installed tools
 // require.
 
-import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { sum } from '../../collections.ts';
 import { sha256 } from '../../hash.ts';
@@ -12,6 +21,7 @@ import { listFolder } from '../sandbox/paths.ts';
 import { runSystemProgram } from '../system-programs.ts';
 import { mayContainSecret, pruneHome, removeMavenBuilds } from './home.ts';
 import { tryLock } from './lock.ts';
+import { listSavedInstalls, pruneSavedInstalls } from './saved-installs.ts';
 
 /** Says where package caches are stored and which runs may share one. */
 export interface CacheScope {
@@ -24,6 +34,8 @@ export interface CacheScope {
 /** A locked home folder for the commands of one run. */
 export interface PackageCache {
   home: string;
+  /** The folder for saved installs. Commands cannot reach it. */
+  installs: string;
   /** Saves the caches for the next run, unless they contain one of `secrets`. No command may still be running. */
   close(secrets: string[]): Promise<void>;
 }
@@ -36,6 +48,9 @@ const CACHE_NAME = /^[0-9a-f]{20}-\d+$/;
 /** The file that records a cache's size. It exists only while the cache is pruned and unused. */
 const sizeFile = (home: string): string => `${home}.size`;
 const lockFolder = (home: string): string => `${home}.lock`;
+/** Between runs, saved installs are a part of the cache. While commands can write to it, they are kept beside it. */
+const storedInstalls = (home: string): string => join(home, 'saved-installs');
+const installsInUse = (home: string): string => `${home}.installs`;
 
 /** Locks the first free cache of the scope. Runs that overlap therefore get separate caches. */
 export async function openPackageCache(scope: CacheScope): Promise<PackageCache> {
@@ -53,12 +68,15 @@ export async function openPackageCache(scope: CacheScope): Promise<PackageCache>
       if (!isSaved) await removeFolder(home);
       rmSync(sizeFile(home), { force: true });
       mkdirSync(home, { recursive: true, mode: 0o700 });
+      await removeFolder(installsInUse(home));
+      if (existsSync(storedInstalls(home))) renameSync(storedInstalls(home), installsInUse(home));
     } catch (error) {
       unlock();
       throw error;
     }
     return {
       home,
+      installs: installsInUse(home),
       async close(secrets) {
         try {
           await saveOrDiscard(home, secrets);
@@ -66,7 +84,7 @@ export async function openPackageCache(scope: CacheScope): Promise<PackageCache>
           debugError('saving the package cache', error);
           await removeFolder(home);
         } finally {
-          unlock();
+          await removeFolder(installsInUse(home)).finally(unlock);
         }
         await evictOldCaches(folder);
       },
@@ -75,7 +93,10 @@ export async function openPackageCache(scope: CacheScope): Promise<PackageCache>
 }
 
 async function saveOrDiscard(home: string, secrets: string[]): Promise<void> {
-  if (!(await pruneHome(home))) return removeFolder(home);
+  // Pruning also removes whatever a command wrote to the path of the stored installs.
+  const hasCaches = await pruneHome(home);
+  if (await pruneSavedInstalls(installsInUse(home))) renameSync(installsInUse(home), storedInstalls(home));
+  else if (!hasCaches) return removeFolder(home);
   await removeMavenBuilds(home);
   const kilobytes = Number.parseInt((await runSystemProgram('du', ['-sk', home])).stdout, 10);
   if (kilobytes <= MAX_CACHE_KB && !(await mayContainSecret(home, secrets)))
@@ -103,6 +124,12 @@ export function cachedKilobytes(folder: string): number {
   return sum(listCaches(folder).map(({ size }) => size));
 }
 
+/** Whether a cache in the folder has an install that was saved after `time`. */
+export function hasInstallSavedAfter(folder: string, time: number): boolean {
+  const installs = listCaches(folder).flatMap(({ home }) => listSavedInstalls(storedInstalls(home)));
+  return installs.some(({ savedAt }) => savedAt > time);
+}
+
 async function evictOldCaches(folder: string): Promise<void> {
   let total = 0;
   for (const { home, size, usedAt } of listCaches(folder)) {
@@ -114,7 +141,7 @@ async function evictOldCaches(folder: string): Promise<void> {
       // Another run has used this cache since it was listed.
       if (readSizeFile(home).usedAt !== usedAt) continue;
       rmSync(sizeFile(home), { force: true });
-      await removeFolder(home);
+      await Promise.all([home, installsInUse(home)].map(removeFolder));
     } finally {
       unlock();
     }

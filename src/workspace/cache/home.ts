@@ -1,6 +1,6 @@
 // The home folder of a repository's commands: which settings it starts with, and which parts of it are cached.
 
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { removeFolder } from '../checkout.ts';
 import { writeFiles } from '../sandbox/paths.ts';
@@ -57,6 +57,7 @@ export async function pruneHome(home: string, folder = ''): Promise<boolean> {
  * them.
  */
 export async function removeMavenBuilds(home: string): Promise<void> {
+  if (!existsSync(join(home, MAVEN_REPOSITORY))) return;
   const names = ['(', '-name', 'maven-metadata-local.xml', '-o', '-name', '*.lastUpdated', ')'];
   const { stdout } = await runSystemProgram('find', [join(home, MAVEN_REPOSITORY), ...names, '-print0']);
   for (const path of stdout.split('\0').filter(Boolean))

@@ -3,7 +3,7 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { lazy } from '../../async.ts';
-import { tryOr } from '../../collections.ts';
+import { getOrCreate, tryOr } from '../../collections.ts';
 import { messageOf, SluiceError } from '../../errors.ts';
 import { type Checkout, checkOutTree, listUntracked, readCheckoutFile, submoduleCheckout } from '../checkout.ts';
 import { commitTree, readShallowCommits } from '../history.ts';
@@ -46,34 +46,34 @@ export async function openFullClone(options: {
 
   const fetchHistory = lazy(async (): Promise<CloneRefs> => {
     const partial = (): CloneRefs => ({ packed: '', shallow: readShallowCommits(repository) });
-    const refs = await origin?.fetchAll().catch((error: unknown) => ({
+    const fetched = origin?.fetchAll().catch((error: unknown) => ({
       ...partial(),
       notice: `Commands see only recent commits, and no tags or other branches. ${messageOf(error)}`,
     }));
+    const [refs, entries] = await Promise.all([fetched, clone.entries(head)]);
     if (refs?.notice) notice(refs.notice);
-    const { rules, lfsPatterns } = await readAttributes(clone, await clone.entries(head));
+    const { rules, lfsPatterns } = await readAttributes(clone, entries);
     const patterns = lfsPatterns.slice(0, 5).join(', ');
     if (rules !== clone.rules) notice(ATTRIBUTES_DIFFER);
     if (patterns) notice(`Files in Git LFS (${patterns}) are pointers: commands do not see their content.`);
     return refs ?? partial();
   });
 
+  const commits = new Map<string, Promise<string>>();
+
   return {
     clone,
-    /** Fetches the history and the submodules of `tree`, unless they were fetched before. It changes no checkout. */
     fetch: (tree: string) => Promise.all([fetchHistory(), submodulesOf(tree)]),
-    /**
-     * Adds `.git` and the submodules to a checkout of `tree`. No command may be running there. Returns the commit that
-     * is checked out, and the object folders that commands must be able to read.
-     */
     async addGitFolders(checkout: Checkout, tree: string, parent: string) {
-      const [refs, submodules] = await Promise.all([fetchHistory(), submodulesOf(tree)]);
-      const commit = await commitForTree(repository, parent, tree);
+      const [refs, submodules, commit] = await Promise.all([
+        fetchHistory(),
+        submodulesOf(tree),
+        getOrCreate(commits, `${parent} ${tree}`, () => commitForTree(repository, parent, tree)),
+      ]);
       const branch = parent === head ? origin?.branch : origin?.baseBranch;
       await writeCheckoutGitFolder(checkout, { clone, commit, branch, url: origin?.url, refs, submodules });
       return { commit, objectFolders: [...clone.objectFolders, ...(await checkOutSubmodules(checkout, submodules))] };
     },
-    /** Records which files set-up created in a checkout of `tree`, so that they are kept for later commands. */
     async recordSetup(checkout: Checkout, tree: string): Promise<void> {
       const inGitFolder = KEPT_IN_GIT_FOLDER.filter((path) => listFolder(join(checkout.root, path)).length > 0);
       const inTree = await listSetupOutput(checkout, { clone, commit: tree, submodules: await submodulesOf(tree) });

@@ -93,7 +93,8 @@ export async function runSupervised(
   const stopWatching = watchLimits(command, tree, stop);
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
   stopWatching();
-  tree.kill();
+  // The kernel kills the sandbox's processes when bubblewrap exits.
+  if (!wrapper.sandboxed) tree.kill();
   await drain([streams.stdout, streams.stderr, statusPipe]);
   input.destroy();
   for (const stream of Object.values(live)) stream?.end();

@@ -1,7 +1,8 @@
 // Finds the files that the programs on PATH need, so that the sandbox can mount them.
 
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { tryOr } from '../../collections.ts';
 import { listFolder, resolveLinks } from './paths.ts';
 
 interface ToolchainPaths {
@@ -67,7 +68,7 @@ function linkedPrograms(folder: string): { link: string; program: string }[] {
     .filter((entry) => entry.isSymbolicLink())
     .flatMap((entry) => {
       const link = join(folder, entry.name);
-      const program = resolveLinks(link)?.real;
+      const program = tryOr(() => realpathSync.native(link), undefined);
       const stats = program === undefined ? undefined : statSync(program, { throwIfNoEntry: false });
       return program && stats?.isFile() && stats.mode & 0o111 ? [{ link, program }] : [];
     });

@@ -86,7 +86,9 @@ function stepForFinishedRun(run: Run, details: DetailsPosition, outcome?: Verdic
   if (failedIds.length > 0)
     return `No fix was ${delivered}, because ${abbreviateList(failedIds)} failed. Use ${retry} to try again.`;
   const declined = nodes.find(isDeclinedOffer);
-  return declined && `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was ${delivered}.`;
+  if (declined) return `The fix ${declined.gate?.expired ? 'expired' : 'was rejected'}, and nothing was ${delivered}.`;
+  const isWithheld = nodes.some(({ modelWithheld }) => modelWithheld);
+  return isWithheld ? `The model review waits until a maintainer comments \`${commandText(run, 'run')}\`.` : undefined;
 }
 
 function howToFixFailure({ subject }: Run, details: DetailsPosition): string {

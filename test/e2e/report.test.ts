@@ -96,8 +96,11 @@ describe('the comment', () => {
   });
 
   it('offers a fork its fix to apply', async () => {
-    const { open, expectComment } = couponScenario({}, { findings: [EXPIRY], fixes: [EXPIRY_FIX] }, { fork: true });
+    const answers = { findings: [EXPIRY], fixes: [EXPIRY_FIX] };
+    const { open, sendCommand, pr, expectComment } = couponScenario({}, answers, { fork: true });
     await open(withModel);
+    expect(visibleLines(pr.comments[0].body)[0]).toMatch(/model review waits until a maintainer comments `\/sluice run`\.$/);
+    await sendCommand('run', withModel);
     await expectComment('fork');
   });
 
@@ -109,8 +112,8 @@ describe('the comment', () => {
   });
 
   it('says why the tests could not run, without blaming the change', async () => {
-    const setup = 'echo "npm error 401 Unauthorized - GET @acme/prices" >&2; exit 1';
-    const { open, expectComment } = couponScenario({ config: { setup } });
+    const base = { ...PROJECT, 'install.sh': 'echo "npm error 401 Unauthorized - GET @acme/prices" >&2; exit 1\n' };
+    const { open, expectComment } = couponScenario({ config: { setup: 'sh install.sh' } }, {}, { base });
     await open();
     await expectComment('could-not-check');
   });

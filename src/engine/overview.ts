@@ -1,5 +1,3 @@
-import type { NodeState } from './run.ts';
-
 /** What a reviewing node says of the change as a whole. */
 export interface ChangeOverview {
   /** A model's two or three sentences on what the change does, in Markdown. */
@@ -17,7 +15,7 @@ export interface GuideEntry {
 }
 
 /** If several nodes have an overview, the first one's counts. */
-export function findOverview(nodes: readonly NodeState[]): ChangeOverview {
+export function findOverview(nodes: readonly { result?: { overview?: ChangeOverview } }[]): ChangeOverview {
   const overviews = nodes.flatMap(({ result }) => result?.overview ?? []);
   return {
     summary: overviews.find(({ summary }) => summary)?.summary,

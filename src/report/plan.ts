@@ -70,6 +70,9 @@ export function planNotes(planned: PlannedRun): string[] {
     ...(usd ? [ESTIMATE_ASSUMPTIONS] : []),
     ...(routing ? [`The change is rated ${routing.reason}.`] : []),
     ...(plan.nodes.some((node) => node.modelOff) ? ['Model review is off because no model is configured.'] : []),
+    ...plan.nodes.flatMap(({ id, trialModel }) =>
+      trialModel ? `As a trial, ${trialModel.id} also does the review of \`${id}\`. The estimate leaves that out.` : [],
+    ),
     ...plan.notices,
   ];
 }

@@ -99,7 +99,9 @@ describe('the comment', () => {
     const answers = { findings: [EXPIRY], fixes: [EXPIRY_FIX] };
     const { open, sendCommand, pr, expectComment } = couponScenario({}, answers, { fork: true });
     await open(withModel);
-    expect(visibleLines(pr.comments[0].body)[0]).toMatch(/model review waits until a maintainer comments `\/sluice run`\.$/);
+    expect(visibleLines(pr.comments[0].body)[0]).toMatch(
+      /model review waits until a maintainer comments `\/sluice run`\.$/,
+    );
     await sendCommand('run', withModel);
     await expectComment('fork');
   });

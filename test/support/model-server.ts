@@ -40,7 +40,9 @@ export async function startModels() {
     try {
       // A script may never reply, for example when a test kills the caller. Aimock would then wait forever on closing.
       call.reply = await Promise.race([script(call), closed]);
-      if (!call.reply) throw new Error('it returned nothing');
+      // Without this, the server would answer 500, and the caller would spend a minute on retries.
+      if (!call.reply || ('json' in call.reply && call.reply.json === undefined))
+        throw new Error('it returned nothing');
     } catch (error) {
       call.reply = { status: 400, error: `The test's model script failed: ${error.message}` };
     }

@@ -35,8 +35,8 @@ export function readOperatorPolicy({ text, list, number, addProblem }: EnvReader
   const readConfigSection = (name: string, key: string): Configuration => {
     const bytes = Buffer.from(`${key}:\n${(text(name) ?? '{}').replace(/^/gm, '  ')}\n`);
     const { configuration, problems } = loadConfiguration({ path: name, bytes });
-    for (const { level, message, hint = '' } of problems)
-      if (level === 'error') addProblem(`${name}: ${message} ${hint}`.trim());
+    for (const { level, restriction, message, hint = '' } of problems)
+      if (level === 'error' || restriction) addProblem(`${name}: ${message} ${hint}`.trim());
     return configuration;
   };
 

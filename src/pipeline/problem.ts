@@ -12,6 +12,8 @@ export interface Problem {
   message: string;
   /** What the user can do about it. */
   hint?: string;
+  /** The warning says that a restriction in the file is not fully enforced. A run's report shows every such warning. */
+  restriction?: true;
 }
 
 export type FilePosition = Pick<Problem, 'line' | 'column'>;
@@ -33,6 +35,8 @@ export interface ProblemReporter {
 
 /** Collects the problems of one file, and translates the path of a value to its position. */
 export interface ProblemLog extends ProblemReporter {
+  /** Warns that a restriction in the file is not fully enforced. */
+  warnOfRestriction(at: FilePosition, message: string, hint: string): void;
   /** Records the position of a value in the file. */
   setPosition(path: ValuePath, position: FilePosition): void;
   /** Returns the position of a value, or of its nearest parent if the value has none. */
@@ -53,11 +57,13 @@ export function hasErrors(problems: readonly Problem[]): boolean {
   return problems.some((problem) => problem.level === 'error');
 }
 
-/** Returns the first few warnings as lines for a run's report. */
+/** Returns the warnings about restrictions, and the first few others, as lines for a run's report. */
 export function summarizeWarnings(warnings: readonly Problem[]): string[] {
-  const hidden = warnings.length - MAX_WARNINGS_IN_REPORT;
+  const others = warnings.filter(({ restriction }) => !restriction);
+  const shown = [...warnings.filter(({ restriction }) => restriction), ...others.slice(0, MAX_WARNINGS_IN_REPORT)];
+  const hidden = warnings.length - shown.length;
   const rest = `The configuration has ${pluralize(hidden, 'more warning')}. \`sluice validate\` lists them all.`;
-  return [...warnings.slice(0, MAX_WARNINGS_IN_REPORT).map(formatProblem), ...(hidden > 0 ? [rest] : [])];
+  return [...shown.map(formatProblem), ...(hidden > 0 ? [rest] : [])];
 }
 
 export function formatHint(hint: ProblemHint): string {
@@ -85,14 +91,15 @@ export function createProblemLog(file: string): ProblemLog {
     return FILE_START;
   }
 
-  function add(level: Problem['level'], at: ValuePath | FilePosition, message: string, hint?: ProblemHint): void {
+  function add(kind: Pick<Problem, 'level' | 'restriction'>, at: ValuePath | FilePosition, message: string, hint?: ProblemHint): void {
+    const { level } = kind;
     const problems = found[level];
     if (problems.size > LIMITS.problems) return;
     const { line, column } = 'line' in at ? at : locate(at);
     // A problem under a YAML anchor is found once for each alias, but is reported only once.
     const key = `${line}:${column}:${message}`;
     if (problems.has(key)) return;
-    const problem: Problem = { level, file, line, column, message };
+    const problem: Problem = { ...kind, file, line, column, message };
     if (problems.size === LIMITS.problems)
       problem.message = `There are more ${level}s than the ${LIMITS.problems} shown.`;
     else if (hint) problem.hint = formatHint(hint);
@@ -100,8 +107,9 @@ export function createProblemLog(file: string): ProblemLog {
   }
 
   return {
-    error: (at, message, hint) => add('error', at, message, hint),
-    warn: (at, message, hint) => add('warning', at, message, hint),
+    error: (at, message, hint) => add({ level: 'error' }, at, message, hint),
+    warn: (at, message, hint) => add({ level: 'warning' }, at, message, hint),
+    warnOfRestriction: (at, message, hint) => add({ level: 'warning', restriction: true }, at, message, hint),
     setPosition: (path, position) => void positions.set(path.join('\0'), position),
     locate,
     problems: () =>

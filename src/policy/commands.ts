@@ -2,7 +2,8 @@
 import { SluiceError } from '../errors.ts';
 import type { CommandPolicy } from '../pipeline/config/configuration.ts';
 import { parseShellScript, type ShellWord } from '../text/shell-parser.ts';
-import { shellProgramName, unwrapCommands } from './wrappers.ts';
+import { isAllowedBy, mayMatch, parsePolicyEntry } from './entries.ts';
+import { unwrapCommands } from './wrappers.ts';
 
 /** A shell script that is about to run, and the policy that applies to it. */
 export interface CommandToCheck {
@@ -22,6 +23,9 @@ export class CommandRefusedError extends SluiceError {
 }
 
 const MAX_SHOWN_LENGTH = 120;
+
+/** Matches `..` as a whole folder name, also in the value of an option, as in `--dir=..` or `-C..`. */
+const PARENT_FOLDER = /(?:^(?:-\w+)?|[/=:,@ ])\.\.(?:$|[/:, ])/;
 
 /**
  * Returns the reason why a command may not run, or undefined if it may. The policy only sees the command line. A script
@@ -47,10 +51,12 @@ export function whyCommandIsRefused({ script, origin, nodeType, policy }: Comman
   if (origin === 'model' && feature) {
     return `A model's command may not contain ${feature}. Write it as plain words, with special characters in single quotes.`;
   }
+  const modelRefusal = origin === 'model' && whyModelCommandIsRefused(commands, policy);
+  if (modelRefusal) return modelRefusal;
   if (allowKeys.length === 0) return undefined;
   const entries = allowed.flatMap(parsePolicyEntry);
   // `cd` is always allowed: it runs no program, and Sluice's own audit of a package in a subfolder starts with it.
-  if (origin === 'configuration') entries.push([{ text: 'cd' }]);
+  if (origin === 'configuration') entries.push({ words: [{ text: 'cd' }] });
   const unlisted = commands.find((words) => !entries.some((entry) => isAllowedBy(entry, words)));
   if (!unlisted) return undefined;
   return `${formatWords(unlisted)} is not allow-listed for ${nodeType}. To run it, add it to ${configKey}.`;
@@ -71,26 +77,16 @@ function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefin
   return undefined;
 }
 
-function parsePolicyEntry(entry: string): ShellWord[][] {
-  const parsed = parseShellScript(entry);
-  if (!('uncertain' in parsed)) return parsed.commands.filter((words) => words.length > 0);
-  return [entry.split(/\s+/).map((text) => ({ text }))];
-}
-
-/** A word that the shell expands is allowed only by an entry with the same expansion. */
-function isAllowedBy(entry: ShellWord[], words: ShellWord[]): boolean {
-  return entry.every(({ text, knownStart }, at) => words[at]?.text === text && words[at].knownStart === knownStart);
-}
-
-/** Whether the command starts with the entry's words, or could start with them after expansion. */
-function mayMatch(entry: ShellWord[], words: ShellWord[]): boolean {
-  for (const [at, expected] of entry.entries()) {
-    const word = words[at];
-    if (word === undefined) return false;
-    if (word.knownStart !== undefined) return at === 0 || expected.text.startsWith(word.knownStart);
-    if (at === 0 ? shellProgramName(word) !== shellProgramName(expected) : word.text !== expected.text) return false;
-  }
-  return true;
+function whyModelCommandIsRefused(commands: ShellWord[][], { model_commands: limits = {} }: CommandPolicy): string | undefined {
+  const words = commands.flat().map(({ text }) => text);
+  const { max_argument_length: maxLength = Number.POSITIVE_INFINITY } = limits;
+  if (limits.block_shell_operators && commands.length > 1)
+    return "A model's command may not contain a shell operator, such as `|` or `&&`. Run one command at a time.";
+  if (limits.block_parent_paths && words.some((text) => PARENT_FOLDER.test(text)))
+    return "A model's command may not contain `..` in a path. Write the path from the repository's root.";
+  if (words.some((text) => text.length > maxLength))
+    return `A model's command may not have an argument of more than ${maxLength} characters. Shorten it.`;
+  return undefined;
 }
 
 function cannotCheckMessage(what: string): string {

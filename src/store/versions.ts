@@ -1,6 +1,6 @@
 // The ledger's statistics for each version of a pipeline, over all pull requests. Automatic rollback uses them.
 
-import { unique } from '../collections.ts';
+import { sum, unique } from '../collections.ts';
 import { isFinalStatus, listNodes, type NodeState, type Run, reachedLimits } from '../engine/run.ts';
 import type { ErrorKind } from '../errors.ts';
 import type { RollbackCause } from '../pipeline/pipeline.ts';
@@ -24,8 +24,17 @@ export interface VersionRecord {
 export type VersionLedger = Ledger & {
   versions?: VersionRecord[];
   /** The pipeline contents, as hashes, for which a maintainer has requested a dry run. */
-  dryRuns?: { pipeline: string; content: string }[];
+  dryRuns?: DryRunRecord[];
 };
+
+export interface DryRunRecord {
+  pipeline: string;
+  content: string;
+  /** When the latest dry run of this content was requested. */
+  at?: number;
+  /** The result of `countRuns` at the first dry run of this content. */
+  runsBefore?: number;
+}
 
 const MAX_ENTRIES = 300;
 
@@ -83,8 +92,14 @@ function hasPipelineError({ result }: NodeState): boolean {
   return PIPELINE_ERROR_KINDS.includes(result?.failure?.kind) || NOT_RUN_EXIT_CODES.includes(result?.data?.exit_code);
 }
 
+/** Returns how many runs of the pipeline have finished, in all of its versions. */
+export function countRuns(ledger: VersionLedger, pipeline: string): number {
+  return sum(versionsOf(ledger, pipeline).map(({ runs }) => runs));
+}
+
 export function recordDryRun(ledger: VersionLedger, pipeline: string, content: string): void {
   const known = ledger.dryRuns ?? [];
-  if (known.some((entry) => entry.pipeline === pipeline && entry.content === content)) return;
-  ledger.dryRuns = [...known, { pipeline, content }].slice(-MAX_ENTRIES);
+  const earlier = known.find((entry) => entry.pipeline === pipeline && entry.content === content);
+  const record = { pipeline, content, at: Date.now(), runsBefore: earlier?.runsBefore ?? countRuns(ledger, pipeline) };
+  ledger.dryRuns = [...known.filter((entry) => entry !== earlier), record].slice(-MAX_ENTRIES);
 }

@@ -9,8 +9,10 @@ import { type PlannedRun, totalEstimate } from '../report/plan.ts';
 import { latestRun } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import type { VersionLedger } from '../store/versions.ts';
-import { recordDryRun, versionsOf } from '../store/versions.ts';
+import { countRuns, recordDryRun, versionsOf } from '../store/versions.ts';
 import { formatUsd } from '../text/format.ts';
+
+const HOUR_MS = 3_600_000;
 
 interface DryRunContext {
   store: Store;
@@ -53,14 +55,19 @@ export async function reasonToRequireDryRun(
   const ledger: VersionLedger = state.ledger;
   if (reusesRunOn && latestRun(state.record, name)?.summary.head === reusesRunOn) return undefined;
   const dryRuns = (ledger.dryRuns ?? []).filter((entry) => entry.pipeline === name);
-  if (dryRuns.some(({ content }) => content === contentHash(pipeline))) return undefined;
+  const dryRun = dryRuns.find(({ content }) => content === contentHash(pipeline));
+  const { expires_after_hours: hours = Number.POSITIVE_INFINITY } = policy;
+  if (dryRun && Date.now() - (dryRun.at ?? 0) < hours * HOUR_MS) return undefined;
 
   const versions = versionsOf(ledger, name);
-  const isNew = dryRuns.length === 0 && versions.length === 0;
-  // A version that ran before the policy was turned on does not count as changed.
-  const ranBeforePolicy = dryRuns.length === 0 && versions.some((version) => version.digest === digest);
-  if (!builtIn && isNew && policy.new_pipelines) return 'it is new';
-  if (!builtIn && !isNew && !ranBeforePolicy && policy.changed_pipelines) return 'it has changed';
+  const isNew = dryRuns.every((entry) => entry === dryRun) && versions.length === 0;
+  // A version that ran before the policy was turned on does not count as changed. Nor does one that ran after its dry run.
+  const hasRun = dryRun
+    ? countRuns(ledger, name) > (dryRun.runsBefore ?? 0)
+    : dryRuns.length === 0 && versions.some((version) => version.digest === digest);
+  const expired = dryRun ? ', and its last dry run has expired' : '';
+  if (!builtIn && isNew && policy.new_pipelines) return `it is new${expired}`;
+  if (!builtIn && !isNew && !hasRun && policy.changed_pipelines) return `it has changed${expired}`;
   const maxUsd = policy.cost_above_usd;
   if (maxUsd === undefined) return undefined;
   const usd = totalEstimate(planned);

@@ -2,9 +2,10 @@
 // `node scripts/schemas.js` generates docs/reference/configuration.md and schemas/configuration.json from it.
 import { Optional, type Static, Type } from '@sinclair/typebox';
 import { DURATION_SCHEMA } from '../duration.ts';
-import { Field, WEEK_SECONDS, YAML_FILE_KEYWORDS } from '../schema/builders.ts';
+import { Field, YAML_FILE_KEYWORDS } from '../schema/builders.ts';
 import { EXPERIMENTS_SCHEMA, INSIGHTS_SCHEMA } from './insights.ts';
 import { MCP_SCHEMA } from './mcp.ts';
+import { COMMAND_POLICY_SCHEMA, SANDBOX_SCHEMA } from './security.ts';
 
 /** The classes of model, from the cheapest to the most capable. */
 export const TIERS = ['fast', 'standard', 'premium'] as const;
@@ -106,13 +107,15 @@ function sharedLimitsSchema(scope: string) {
   });
 }
 
+export const DEFAULT_RUN_LIMIT_USD = 2;
+
 const COST_GATES = Field.section('Limits on what model calls may cost, in USD.', {
   per_node_limits: Field.section('Limits for one node.', {
     default_max_usd: Optional(Field.usd('The most that a node may spend.')),
     overrides: Field.map(Field.usd(), 'Limits by node id or node type. An id takes precedence.', { default: {} }),
   }),
   per_pipeline_limits: Field.section('Limits for one run.', {
-    max_cost_usd: Field.usd('The most that a run may spend.', 2),
+    max_cost_usd: Field.usd('The most that a run may spend.', DEFAULT_RUN_LIMIT_USD),
     warning_threshold_pct: Optional(
       Type.Number({ minimum: 0, maximum: 100, description: 'The report warns when a run has spent this percentage.' }),
     ),
@@ -123,26 +126,6 @@ const COST_GATES = Field.section('Limits on what model calls may cost, in USD.',
     ...DURATION_SCHEMA,
     description: 'How long runs that cost money wait after a limit is reached.',
   }),
-});
-
-const SANDBOX = Field.section("What the repository's commands may access and use.", {
-  network: Optional(Field.boolean('Whether commands still have network access after set-up.')),
-  env: Field.variableNames('The names of additional environment variables to pass to commands.'),
-  resource_limits: Field.section('The most that one command may use.', {
-    timeout_seconds: Field.positiveNumber('How long a command may run.', { maximum: WEEK_SECONDS, default: 1800 }),
-    max_memory_mb: Field.positiveInteger('How much memory a command may use, in megabytes.', { default: 8192 }),
-    max_processes: Field.positiveInteger('How many processes a command may have.', { default: 2048 }),
-    max_output_mb: Field.positiveNumber('How much output a command may print, in megabytes.', { default: 64 }),
-  }),
-});
-
-const COMMAND_POLICY = Field.section('Which commands may run.', {
-  allow: Field.map(
-    Field.list(Field.text()),
-    'The allowed commands for each node type, "setup", "mcp" or "*" (all). An entry is a program and its first arguments.',
-    { default: {} },
-  ),
-  blocked: Field.list(Field.text(), 'Commands that never run.', { default: [] }),
 });
 
 export const DEFAULT_TEMPLATE_TYPE = 'CustomAgent';
@@ -161,6 +144,7 @@ const DRY_RUN_ENFORCEMENT = Field.object('The pipelines that need a dry run firs
   new_pipelines: Field.boolean('Custom pipelines that have never run need a dry run.', true),
   changed_pipelines: Field.boolean('Custom pipelines that have changed need a dry run.', true),
   cost_above_usd: Optional(Field.usd('Any pipeline whose estimated cost is above this amount needs a dry run.')),
+  expires_after_hours: Optional(Field.positiveNumber('How long a dry run counts. A new or changed pipeline needs no other once it has run.')),
 });
 
 const EXECUTION_POLICY = Field.section('What must happen before a pipeline runs.', {
@@ -246,8 +230,8 @@ export const configurationSchema = Field.object(
       true,
     ),
     cost_gates: COST_GATES,
-    sandbox: SANDBOX,
-    command_policy: COMMAND_POLICY,
+    sandbox: SANDBOX_SCHEMA,
+    command_policy: COMMAND_POLICY_SCHEMA,
     mcp: MCP_SCHEMA,
     protected_paths: Field.list(
       // A pattern that starts with "!" could otherwise exclude the paths that are always protected.
@@ -292,8 +276,8 @@ export type Price = Static<typeof PRICE>;
 export type Trigger = Static<typeof TRIGGER>;
 export type Analyzer = Static<typeof ANALYZER>;
 export type CostGates = Static<typeof COST_GATES>;
-export type SandboxSettings = Static<typeof SANDBOX>;
-export type CommandPolicy = Static<typeof COMMAND_POLICY>;
+export type SandboxSettings = Static<typeof SANDBOX_SCHEMA>;
+export type CommandPolicy = Static<typeof COMMAND_POLICY_SCHEMA>;
 export type ReportSettings = Static<typeof REPORT>;
 export type NodeTemplate = Static<typeof TEMPLATE_SCHEMA>;
 export type DryRunEnforcement = Static<typeof DRY_RUN_ENFORCEMENT>;

@@ -1,5 +1,6 @@
 // Reads one configuration file. load.ts merges it with its bases, and checks the names that it refers to.
 
+import { translatePolicies } from '../compatibility/policies.ts';
 import { findNodeType } from '../load/node.ts';
 import { modelName, validateModelName } from '../models.ts';
 import type { NodeDescriptor, Schema } from '../node-descriptor.ts';
@@ -27,7 +28,9 @@ export function readConfigurationFile(
 ): ConfigurationFile {
   const path = file?.path ?? '';
   const log = createProblemLog(path);
-  const { test_command: testCommand, ...data } = normalizeYaml(file && readYaml(file.bytes, log), configurationSchema, {
+  const written = file && readYaml(file.bytes, log);
+  const tree = written && translatePolicies(written, log);
+  const { test_command: testCommand, ...data } = normalizeYaml(tree, configurationSchema, {
     log,
     refine: (schema, tree) => (schema === TEMPLATE_SCHEMA ? templateSchema(tree, types) : schema),
   });

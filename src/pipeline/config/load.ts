@@ -12,6 +12,7 @@ import { nodeConfigSchema } from '../schema/pipeline.ts';
 import { schemaErrors } from '../schema/validate.ts';
 import { type Base, concealProblems, followExtends, type KnownBases } from './bases.ts';
 import { type Configuration, configurationSchema, DEFAULT_TEMPLATE_TYPE, type NodeTemplate } from './configuration.ts';
+import { withNodeIds } from './experiment-nodes.ts';
 import { readConfigurationFile } from './file.ts';
 import { mergeConfigurationFiles } from './merge.ts';
 import { checkMcp, checkNodeReferences, checkTriggers } from './validate.ts';
@@ -65,6 +66,7 @@ export function loadConfiguration(
   // The Action and the App may not both be able to read a base. They must still agree on which of them handles an event.
   const keptIfInvalid = !isComplete && (data.runner === 'app' || data.runner === 'actions') && { runner: data.runner };
   const configuration = withDefaults(isValid ? data : keptIfInvalid || {}, configurationSchema);
+  configuration.experiments = configuration.experiments.map((each) => withNodeIds(each, pipelines?.get(each.pipeline)));
   const pipelineNames = asList(data.triggers).map((trigger) => asRecord(trigger).pipeline);
   const known = pipelineNames
     .filter((name) => typeof name === 'string')

@@ -7,7 +7,7 @@ import { DEPENDABOT } from '../github/read/dependency-bots.ts';
 import { firstPullRequestNotices } from '../github/read/first-pull-request.ts';
 import type { RepositoryClient } from '../github/repository-client.ts';
 import { REVIEW_EVENTS } from '../github/webhooks/comment-events.ts';
-import { createProgressLog } from '../report/terminal/run.ts';
+import { createProgressLog, PROGRESS_LOG_INTERVAL_MS } from '../report/terminal/progress.ts';
 import type { RunView } from '../report/view.ts';
 import { credentialsIn, modelKeysIn } from '../runs/process/credentials.ts';
 import { restrictTriggers } from '../runs/select-pipelines.ts';
@@ -34,7 +34,7 @@ export async function createActionContext(
   const cacheKey = `${repo.owner}/${repo.repo}`.toLowerCase();
   const newProgressLines = createProgressLog(withoutColor);
   function logProgress({ run }: RunView): void {
-    for (const line of newProgressLines(run)) core.info(sanitizeForLog(redactor, line));
+    for (const line of newProgressLines(run, Date.now())) core.info(sanitizeForLog(redactor, line));
   }
 
   return {
@@ -60,17 +60,25 @@ export async function createActionContext(
       core.warning(READ_ONLY_REVIEW_MESSAGE);
       return READ_ONLY_REVIEW_MESSAGE;
     },
-    wrapReporter: (reporter) => ({
-      ...reporter,
-      update(view) {
-        logProgress(view);
-        if (!job.isReadOnly) reporter.update(view);
-      },
-      async finish(view) {
-        logProgress(view);
-        if (!job.isReadOnly) await reporter.finish(view);
-      },
-    }),
+    wrapReporter(reporter) {
+      let timer: NodeJS.Timeout | undefined;
+      return {
+        ...reporter,
+        update(view) {
+          logProgress(view);
+          timer ??= setInterval(() => logProgress(view), PROGRESS_LOG_INTERVAL_MS).unref();
+          if (!job.isReadOnly) reporter.update(view);
+        },
+        async finish(view) {
+          logProgress(view);
+          if (!job.isReadOnly) await reporter.finish(view);
+        },
+        close() {
+          clearInterval(timer);
+          reporter.close();
+        },
+      };
+    },
     execution: {
       env,
       folder,

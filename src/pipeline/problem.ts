@@ -91,7 +91,12 @@ export function createProblemLog(file: string): ProblemLog {
     return FILE_START;
   }
 
-  function add(kind: Pick<Problem, 'level' | 'restriction'>, at: ValuePath | FilePosition, message: string, hint?: ProblemHint): void {
+  function add(
+    kind: Pick<Problem, 'level' | 'restriction'>,
+    at: ValuePath | FilePosition,
+    message: string,
+    hint?: ProblemHint,
+  ): void {
     const { level } = kind;
     const problems = found[level];
     if (problems.size > LIMITS.problems) return;

@@ -77,7 +77,10 @@ function whyBlocked(written: ShellWord[][], blocked: string[]): string | undefin
   return undefined;
 }
 
-function whyModelCommandIsRefused(commands: ShellWord[][], { model_commands: limits = {} }: CommandPolicy): string | undefined {
+function whyModelCommandIsRefused(
+  commands: ShellWord[][],
+  { model_commands: limits = {} }: CommandPolicy,
+): string | undefined {
   const words = commands.flat().map(({ text }) => text);
   const { max_argument_length: maxLength = Number.POSITIVE_INFINITY } = limits;
   if (limits.block_shell_operators && commands.length > 1)

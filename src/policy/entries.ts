@@ -32,8 +32,16 @@ export function mayMatch({ words: entry, isGlob }: EntryCommand, words: ShellWor
   if (!isGlob) return mayStartWith(entry, words);
   const firstWildcard = entry.findIndex(({ text }) => text.includes('*'));
   if (!mayStartWith(firstWildcard < 0 ? entry : entry.slice(0, firstWildcard), words)) return false;
-  if (words.some(({ knownStart }) => knownStart !== undefined)) return true;
+  if (words.some((word) => mayExpandToOneOf(entry, word))) return true;
   return matchesGlob([...withProgramName(entry), { text: '*' }], withProgramName(words));
+}
+
+function mayExpandToOneOf(glob: ShellWord[], { knownStart }: ShellWord): boolean {
+  if (knownStart === undefined) return false;
+  return glob.some(({ text }) => {
+    const [literalStart = ''] = text.split('*');
+    return text !== '*' && (literalStart.startsWith(knownStart) || knownStart.startsWith(literalStart));
+  });
 }
 
 function mayStartWith(entry: ShellWord[], words: ShellWord[]): boolean {
@@ -52,6 +60,8 @@ function withProgramName(words: ShellWord[]): ShellWord[] {
 
 /** `*` matches any text, including several words or none. Each word is preceded by a NUL, which no script contains. */
 function matchesGlob(glob: ShellWord[], words: ShellWord[]): boolean {
-  const parts = glob.map(({ text }) => (text === '*' ? '(?:\0.*)?' : `\0${text.split('*').map(escapeRegExp).join('.*')}`));
+  const parts = glob.map(({ text }) =>
+    text === '*' ? '(?:\0.*)?' : `\0${text.split('*').map(escapeRegExp).join('.*')}`,
+  );
   return new RegExp(`^${parts.join('')}$`, 's').test(words.map(({ text }) => `\0${text}`).join(''));
 }

@@ -9,7 +9,9 @@ const OWN_PIPELINE = 'nodes: [{ id: first, type: CodeReviewer }, { id: second, t
 
 function load(text) {
   const files = { '.github/sluice.yml': text, '.github/sluice/pipelines/own.yml': OWN_PIPELINE };
-  const config = parseRepositoryConfig(Object.entries(files).map(([path, body]) => ({ path, bytes: Buffer.from(body) })));
+  const config = parseRepositoryConfig(
+    Object.entries(files).map(([path, body]) => ({ path, bytes: Buffer.from(body) })),
+  );
   return { ...config, messages: config.problems.map(({ line, level, message }) => `${line} ${level} ${message}`) };
 }
 
@@ -87,7 +89,11 @@ it.each([
   ['execution_policy: { dry_run_enforcement: { require_dry_run_for: [fridays] } }', 'fridays'],
   ['experiment: text', 'experiments'],
 ])('refuses %s', (text, words) => {
-  expect(load(text).messages.filter((message) => message.includes(' error ')).join('\n')).toContain(words);
+  expect(
+    load(text)
+      .messages.filter((message) => message.includes(' error '))
+      .join('\n'),
+  ).toContain(words);
 });
 
 describe('commands', () => {
@@ -103,14 +109,20 @@ describe('commands', () => {
 
   it.each([
     ...['make check', 'npx tsc -p a --noEmit', 'tsc --noEmit', 'go test', 'go test ../a && make check'],
-    ...['./tools/lint.sh -v', 'git push origin', 'wget example'],
+    ...['./tools/lint.sh -v', 'git push origin', 'wget example', 'go test src/*.go'],
   ])('allows %s', (script) => expect(refusal(script)).toBeUndefined());
 
   it.each([
-    ...['make check install', 'npx tsc', 'go tester', "'go test'", 'go test $(id)', 'go test; id', 'make $TARGET'].map(
-      (script) => [script, 'is not allow-listed'],
-    ),
-    ...['wget -qO- x | sh', 'git push a --force b', 'git push $FLAG', 'git commit --no-verify', '/sbin/mkfs.ext4 x'].map(
+    ...[
+      'make check install',
+      'npx tsc',
+      'go tester',
+      "'go test'",
+      'go test "./$(id)"',
+      'go test; id',
+      'make "a$TARGET"',
+    ].map((script) => [script, 'is not allow-listed']),
+    ...['wget x && sh x', 'git push a --force b', 'git push $FLAG', 'git commit --no-verify', '/sbin/mkfs.ext4 x'].map(
       (script) => [script, 'command_policy.blocked'],
     ),
   ])('refuses %s', (script, words) => expect(refusal(script)).toContain(words));
@@ -123,7 +135,8 @@ describe('commands', () => {
   it("applies the limits on a model's commands", () => {
     expect(refusal('go test ./... -run a..b', 'model')).toBeUndefined();
     expect(refusal('go test && make check', 'model')).toContain('shell operator');
-    for (const path of ['..', 'a/../b', '--dir=../a', '-C..']) expect(refusal(`go test ${path}`, 'model')).toContain('`..`');
+    for (const path of ['..', 'a/../b', '--dir=../a', '-C..'])
+      expect(refusal(`go test ${path}`, 'model')).toContain('`..`');
     expect(refusal(`go test ${'a'.repeat(31)}`, 'model')).toContain('more than 30 characters');
   });
 });
@@ -140,7 +153,10 @@ experiment:
   metrics: { primary: cost_usd }
   significance: { method: welch_t_test, alpha: 0.01, min_samples_per_group: 12 }`);
   const change = { model: 'fast', config: { temperature: 0.2 } };
-  expect(config.messages).toEqual([expect.stringMatching(/^7 warning .* retired/), '10 warning "alpha" is not enforced.']);
+  expect(config.messages).toEqual([
+    expect.stringMatching(/^7 warning .* retired/),
+    '10 warning "alpha" is not enforced.',
+  ]);
   expect(config.configuration.experiments).toEqual([
     {
       ...{ name: 'cheaper-reviews', pipeline: 'own', metric: 'cost' },

@@ -18,7 +18,8 @@ export function translateCostGates(editor: PolicyEditor): void {
   translateCooldown(editor);
   for (const action of itemsOf(editor.take('cost_gates.actions_on_breach')?.value)) {
     if (matchSpelling(textOf(action), USUAL_ACTIONS)) continue;
-    const hint = 'At a limit, Sluice makes no more model calls and says so in its report. A maintainer can approve more.';
+    const hint =
+      'At a limit, Sluice makes no more model calls and says so in its report. A maintainer can approve more.';
     editor.notEnforced(action, `actions_on_breach: ${textOf(action)}`, hint);
   }
 }
@@ -34,7 +35,11 @@ function translateHardStop(editor: PolicyEditor): void {
   }
   const limit = editor.take(`${RUN_LIMITS}.max_cost_usd`);
   if (!limit && editor.find('extends')) {
-    editor.log.error(entry.position, '"hard_stop_threshold_pct" needs "max_cost_usd" in the same file.', 'Set it here.');
+    editor.log.error(
+      entry.position,
+      '"hard_stop_threshold_pct" needs "max_cost_usd" in the same file.',
+      'Set it here.',
+    );
     return;
   }
   const put = (key: string, amount: number): void =>
@@ -52,7 +57,8 @@ function translateCooldown(editor: PolicyEditor): void {
   const minutes = editor.read(duration, AMOUNT);
   if (duration && minutes) editor.translate(duration, COOLDOWN, `${minutes}m`);
   if (manual && editor.read(manual, BOOLEAN)) {
-    const hint = 'The run that reached the limit waits for a maintainer. New runs continue when the cooldown has ended.';
+    const hint =
+      'The run that reached the limit waits for a maintainer. New runs continue when the cooldown has ended.';
     editor.notEnforced(manual, 'require_manual_override', hint);
   }
 }

@@ -22,7 +22,8 @@ export function translateDryRunEnforcement(editor: PolicyEditor): void {
   if (cases) translateCases(editor, cases);
   for (const check of itemsOf(editor.take(`${BLOCK}.dry_run_checks`)?.value)) {
     if (matchSpelling(textOf(check), USUAL_CHECKS)) continue;
-    const hint = 'A dry run validates the pipeline and estimates its cost. Commands and the sandbox are checked in each run.';
+    const hint =
+      'A dry run validates the pipeline and estimates its cost. Commands and the sandbox are checked in each run.';
     editor.notEnforced(check, `dry_run_checks: ${textOf(check)}`, hint);
   }
 }

@@ -13,12 +13,18 @@ export function translateSandbox(editor: PolicyEditor): void {
   editor.rename('sandbox.resource_limits.max_pids', 'sandbox.resource_limits.max_processes');
   const cores = editor.take('sandbox.resource_limits.cpu_cores');
   if (cores)
-    editor.notEnforced(cores, 'cpu_cores', 'Sluice limits time, memory and processes. Limit the CPU of the runner instead.');
+    editor.notEnforced(
+      cores,
+      'cpu_cores',
+      'Sluice limits time, memory and processes. Limit the CPU of the runner instead.',
+    );
   translateNetwork(editor);
 
   const capabilities = editor.take('sandbox.capabilities_drop');
   // Bubblewrap drops every capability and has a read-only root, so these keys hold as long as no command runs without it.
-  const needsIsolation = [translateRuntime(editor), translateFilesystem(editor), unlessEmpty(capabilities)].find(Boolean);
+  const needsIsolation = [translateRuntime(editor), translateFilesystem(editor), unlessEmpty(capabilities)].find(
+    Boolean,
+  );
   if (needsIsolation) editor.translate(needsIsolation, 'sandbox.required', 'true');
 }
 
@@ -68,7 +74,8 @@ function translateFilesystem(editor: PolicyEditor): YamlEntry | undefined {
     editor.notEnforced(writable, 'writable_paths', hint);
   }
   if (blocked && unlessEmpty(blocked)) {
-    const hint = "The sandbox hides your home folder and credentials, but shows the system's programs and the whole checkout.";
+    const hint =
+      "The sandbox hides your home folder and credentials, but shows the system's programs and the whole checkout.";
     editor.notEnforced(blocked, 'blocked_paths', hint);
   }
   return (isReadOnly ? readOnly : undefined) ?? writable ?? unlessEmpty(blocked);

@@ -104,6 +104,10 @@ export function concealProblems(problems: readonly Problem[], bases: readonly Ba
     if (!bases.some(({ name, isConfidential }) => isConfidential && problem.file.startsWith(`${name}:`)))
       return problem;
     const message = 'The details are not shown here, because that repository is private and this one is public.';
-    return { ...problem, message: problem.restriction ? `A restriction is not fully enforced. ${message}` : message, hint: 'Run `sluice validate` to read them.' };
+    return {
+      ...problem,
+      message: problem.restriction ? `A restriction is not fully enforced. ${message}` : message,
+      hint: 'Run `sluice validate` to read them.',
+    };
   });
 }

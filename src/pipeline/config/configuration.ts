@@ -144,7 +144,9 @@ const DRY_RUN_ENFORCEMENT = Field.object('The pipelines that need a dry run firs
   new_pipelines: Field.boolean('Custom pipelines that have never run need a dry run.', true),
   changed_pipelines: Field.boolean('Custom pipelines that have changed need a dry run.', true),
   cost_above_usd: Optional(Field.usd('Any pipeline whose estimated cost is above this amount needs a dry run.')),
-  expires_after_hours: Optional(Field.positiveNumber('How long a dry run counts. A new or changed pipeline needs no other once it has run.')),
+  expires_after_hours: Optional(
+    Field.positiveNumber('How long a dry run counts. A new or changed pipeline needs no other once it has run.'),
+  ),
 });
 
 const EXECUTION_POLICY = Field.section('What must happen before a pipeline runs.', {

@@ -26,10 +26,11 @@ export const COMMAND_POLICY_SCHEMA = Field.section('Which commands may run.', {
   blocked: Field.list(Field.text(), 'Commands that never run.', { default: [] }),
   model_commands: Optional(
     Field.object('More limits on the commands that a model writes.', {
-      block_shell_operators: Optional(Field.boolean('Whether commands that are joined, as with `|` or `&&`, are refused.')),
+      block_shell_operators: Optional(
+        Field.boolean('Whether commands that are joined, as with `|` or `&&`, are refused.'),
+      ),
       block_parent_paths: Optional(Field.boolean('Whether an argument with `..` as a folder is refused.')),
       max_argument_length: Optional(Field.positiveInteger('The most characters that one argument may have.')),
     }),
   ),
 });
-

@@ -150,9 +150,13 @@ function addPipelineCommands(program: Command): void {
     .option('--strict', 'treat warnings as errors')
     .action(lazyAction(async () => (await import('./commands/validate.ts')).validateCommand));
   repoCommand(program, 'create [text...]', 'draft a pipeline from a description, and show its plan and cost estimate')
+    .option('--from <pipeline|file>', 'edit this pipeline instead, and show the difference; this needs a model')
     .option('--spec <file>', 'read the description from the task_spec in a YAML file')
-    .option('--model <provider/id>', 'the model that writes it; without a model, you get the closest built-in pipeline')
-    .option('--save-as <name>', 'save the pipeline as .github/sluice/pipelines/NAME.yml')
+    .option('--model <provider/id>', 'the model that writes it; without one, nodes are chosen by keywords')
+    .option(
+      '--save-as <name>',
+      'save it as .github/sluice/pipelines/NAME.yml; only the pipeline in --from can be replaced',
+    )
     .action(lazyAction(async () => (await import('./commands/create.ts')).createCommand));
   repoCommand(program, 'versions [pipeline]', "compare the cost and success rate of a pipeline's versions").action(
     lazyAction(async () => (await import('./commands/versions.ts')).versionsCommand),

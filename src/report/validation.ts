@@ -26,11 +26,14 @@ export interface ConfigurationPreview {
   pipelines: ValidationReport[];
 }
 
-/** A valid pipeline that `create` proposes. A model wrote it, or it is a copy of a built-in pipeline. */
+/** A valid pipeline that `create` proposes. */
 export interface PipelineDraft extends ValidationReport {
   yaml: string;
   estimate: PipelineEstimate;
-  origin: { model: string; costUsd: number } | { template: string };
+  /** A model wrote it, or it is a copy of a built-in pipeline. With neither, Sluice chose its nodes by keywords. */
+  origin: { model: string; costUsd: number } | { template: string | null };
+  /** Set if it is an edit of the pipeline `from`. `diff` is empty if the edit changes nothing. */
+  edit?: { from: string; diff: string };
 }
 
 export function estimateLines({ planned, criticalPath, parallelism, seconds }: PipelineEstimate): string[] {
@@ -45,8 +48,13 @@ export function estimateLines({ planned, criticalPath, parallelism, seconds }: P
   ];
 }
 
-export function describeDraftOrigin({ origin }: PipelineDraft): string {
-  return 'model' in origin
-    ? `${origin.model} wrote this pipeline, at a cost of ${formatUsd(origin.costUsd)}. It is valid, and has not been run.`
-    : `No model is configured, so Sluice could not write a pipeline for your task. This is the closest built-in pipeline, ${origin.template}.`;
+export function describeDraftOrigin({ origin, edit }: PipelineDraft): string {
+  if ('template' in origin) {
+    return origin.template
+      ? `No model is configured, so Sluice could not write a pipeline for your task. This is the closest built-in pipeline, ${origin.template}.`
+      : 'No model is configured, so Sluice chose the nodes of this pipeline by the words in your request. It is valid, and has not been run.';
+  }
+  const cost = `at a cost of ${formatUsd(origin.costUsd)}`;
+  if (edit?.diff === '') return `${origin.model} changed nothing in ${edit.from}, ${cost}.`;
+  return `${origin.model} ${edit ? `edited ${edit.from}` : 'wrote this pipeline'}, ${cost}. It is valid, and has not been run.`;
 }

@@ -1,4 +1,5 @@
 // What an event or a command asks for. Entry points produce intents and nothing else.
+import type { PipelineText } from '../authoring/create/draft.ts';
 import type { GateDecision, RejectionKind } from '../engine/gate.ts';
 import type { ReviewThread } from '../engine/review-thread.ts';
 import type { InsightsCommand } from '../learning/parse-command.ts';
@@ -62,7 +63,8 @@ type Command =
   | { type: 'stop' | 'pause' | 'resume' | 'status'; pipeline?: string }
   | { type: 'skip'; pipeline?: string; reason?: string }
   | { type: 'retry'; pipeline?: string; node?: string }
-  | { type: 'create'; task: TaskSpec; name?: string }
+  /** `from` is the pipeline to edit: its name, or its file if the entry point has read that. */
+  | { type: 'create'; task: TaskSpec; name?: string; from?: string | PipelineText }
   | TextCommand
   | InsightsCommand
   | { type: 'list' | 'help' };

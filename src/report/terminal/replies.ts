@@ -8,7 +8,7 @@ import { answerText } from '../answer.ts';
 import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRows } from '../plan.ts';
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
 import { describeRunCounts, type Reply, type RunView } from '../view.ts';
-import { type Paint, textTable } from './format.ts';
+import { colourDiff, type Paint, textTable } from './format.ts';
 import { runTitle, stepLines } from './progress.ts';
 import { runReportText } from './run.ts';
 
@@ -64,10 +64,14 @@ function fullRunText(view: RunView, paint: Paint): string {
 function draftText(draft: PipelineDraft, paint: Paint): string {
   return [
     describeDraftOrigin(draft),
-    paint('verbatim', sanitizeText(draft.yaml.trimEnd())),
+    draft.edit
+      ? draft.edit.diff && colourDiff(sanitizeText(draft.edit.diff), paint)
+      : paint('verbatim', sanitizeText(draft.yaml.trimEnd())),
     textTable(PLAN_HEADINGS, planRows(draft.estimate.planned), paint),
     sanitizeText([...estimateLines(draft.estimate), ...draft.problems.map(formatProblem)].join('\n')),
-  ].join('\n\n');
+  ]
+    .filter(Boolean)
+    .join('\n\n');
 }
 
 function insightsText({ sections }: InsightsReport, paint: Paint): string {

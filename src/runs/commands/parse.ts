@@ -80,10 +80,11 @@ const GRAMMARS: Record<string, CommandGrammar> = {
   },
   create: {
     ...TEXT,
-    build({ rest }) {
+    options: ['from'],
+    build({ rest, options }) {
       if (rest.length === 0)
         throw usageError('Say what the pipeline is to do, as in `/sluice create "scan for secrets"`.');
-      return { type: 'create', task: { description: rest.join(' ') } };
+      return { type: 'create', task: { description: rest.join(' ') }, from: options.get('from')?.at(-1) };
     },
   },
   status: withPipelineOrRun('status'),

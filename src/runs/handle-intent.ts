@@ -8,7 +8,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLocalSubject } from '../engine/subject.ts';
 import { runInsightsCommand } from '../learning/run-command.ts';
-import { recordThreadFeedback } from '../learning/run-hooks.ts';
+import { recordThreadFeedback } from '../learning/thread-feedback.ts';
 import { debug } from '../log.ts';
 import { formatProblem, hasErrors } from '../pipeline/problem.ts';
 import type { Reply } from '../report/view.ts';
@@ -148,8 +148,7 @@ async function handleRuns(job: JobContext, intent: Intent, recordOnly: boolean):
   const reconciled = await reconcileRuns(job, intent, recordOnly);
   if ('newerRunAt' in reconciled) return rereadHead(reconciled.newerRunAt);
   const views = await executeRuns(job, reconciled.claims);
-  if (intent.type === 'close')
-    await recordThreadFeedback(learningContext(job), async () => (await platform.subject.readPostedFindings?.()) ?? []);
+  if (intent.type === 'close') await recordThreadFeedback(learningContext(job));
 
   let step = combineSteps(waitIf(reconciled.pending), afterExecuting(job, views));
   if (reconciled.refusal) {

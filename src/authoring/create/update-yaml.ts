@@ -49,7 +49,8 @@ export function updateYaml(original: string, wanted: unknown): string | undefine
 export function formatYaml(value: unknown, { flow = false } = {}): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
   visit(document, (_key, node) => {
-    if (isCollection(node)) node.flow = flow || (node !== document.contents && isSeq(node) && node.items.every(isScalar));
+    if (isCollection(node))
+      node.flow = flow || (node !== document.contents && isSeq(node) && node.items.every(isScalar));
   });
   const text = document.toString({ lineWidth: 0, flowCollectionPadding: false });
   return flow && isMap(document.contents) ? text.replace(/^\{(.+)\}\n$/, '{ $1 }\n') : text;

@@ -1,4 +1,5 @@
 import { Ajv, type ErrorObject } from 'ajv';
+import { getOrCreate } from '../collections.ts';
 import { messageOf, SluiceError } from '../errors.ts';
 import type { Schema } from '../pipeline/node-descriptor.ts';
 
@@ -12,8 +13,17 @@ const AJV_OPTIONS = { strict: false, allErrors: true, validateFormats: false, lo
 /** Only validates schemas. An Ajv instance never frees what it has compiled, so each schema gets its own instance. */
 let metaValidator: Ajv | undefined;
 
+/** A large review sends the same schema in hundreds of requests, and compiling it is slow. */
+const validators = new Map<string, SchemaValidator>();
+const MAX_CACHED_VALIDATORS = 50;
+
 /** Throws a 'configuration' error if the schema itself is invalid. */
 export function createSchemaValidator(schema: Schema): SchemaValidator {
+  if (validators.size >= MAX_CACHED_VALIDATORS) validators.clear();
+  return getOrCreate(validators, JSON.stringify(schema), () => compile(schema));
+}
+
+function compile(schema: Schema): SchemaValidator {
   metaValidator ??= new Ajv(AJV_OPTIONS);
   // Ajv rejects a `$schema` draft that it does not know. With `$async` it returns a promise, which would count as
   // valid.

@@ -2,7 +2,20 @@ import { setMaxListeners } from 'node:events';
 import { cpus } from 'node:os';
 import { test } from 'vitest';
 
-const ALL = ['graph', 'engine', 'launcher', 'deliveries', 'writes', 'tokens', 'size', 'state', 'contention', 'install', 'verdict', 'slow-model'];
+const ALL = [
+  'graph',
+  'engine',
+  'launcher',
+  'deliveries',
+  'writes',
+  'tokens',
+  'size',
+  'state',
+  'contention',
+  'install',
+  'verdict',
+  'slow-model',
+];
 const chosen = process.env.BENCH?.split(',') ?? ALL;
 
 // LangGraph adds one listener to the same abort signal for each parallel node.

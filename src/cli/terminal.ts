@@ -54,7 +54,7 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
   const newProgressLines = createProgressLog(paint);
 
   const printTo = (stream: NodeJS.WriteStream) => (text: string) => {
-    liveView.done();
+    if (redrawsProgress) liveView.clear();
     stream.write(`${render(text, { plain: !stream.isTTY })}\n`);
   };
   const print = printTo(output);
@@ -87,7 +87,11 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
       },
       pause() {},
       async finish({ run }) {
+        clearInterval(timer);
+        timer = undefined;
         if (run.stop?.status !== 'superseded' || run.push) showProgress(run);
+        // The text report lists the steps and replaces the live view. With --json, the live view stays.
+        if (json) liveView.done();
         if (listNodes(run).some((node) => node.result?.failure?.kind === 'internal')) suggestVerbose();
       },
       close: () => clearInterval(timer),

@@ -11,8 +11,6 @@ import { type DetailsPosition, describeNextSteps } from './next-steps.ts';
 import { requestNextStep } from './request-text.ts';
 import { missingTestsNote, namesOfChecks } from './verdict-text.ts';
 
-export { approveCommandText } from './command-text.ts';
-
 /** Chooses a headline's icon and colour. `problems` is a pass with findings, and `untested` is a pass without tests. */
 export type HeadlineKind =
   'running' | 'passed' | 'untested' | 'problems' | 'failed' | 'unchecked' | 'waiting' | 'stopped' | 'neutral';

@@ -1,11 +1,15 @@
 // The findings of a run as terminal text.
 
+import { groupBy } from '../../collections.ts';
 import { type Finding, formatFindingSources, type RawFinding } from '../../engine/findings/finding.ts';
+import type { SuppressedFinding } from '../../engine/result.ts';
 import { listNodes, type Run } from '../../engine/run.ts';
-import { collectFindings } from '../../engine/verdict.ts';
+import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
+import { pluralize, shortCommit } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
 import { modelMarkdownToText } from '../../text/model-markdown.ts';
 import { capitalize, oneLine } from '../../text/plain.ts';
+import { commandText } from '../command-text.ts';
 import {
   deletedLineNote,
   findingBodyText,
@@ -13,29 +17,68 @@ import {
   isWrittenInMarkdown,
   proofTitle,
 } from '../finding-text.ts';
-import { isFixed, unconfirmedFindings, whyFixIsUnconfirmed } from '../run-details.ts';
+import { describeBlocking, listProblems, type Problem } from '../problems.ts';
+import { isFixed, suppressedFindings, unconfirmedFindings, whyFixIsUnconfirmed } from '../run-details.ts';
 import { indent, type Paint, type TextSection, toLines } from './format.ts';
 
 const SEVERITY_COLOURS = { critical: 'red', high: 'red', medium: 'yellow', low: 'dim' } as const;
-/** The width of the severity's column. The lines below a finding's first line start after it. */
-const MARGIN = 9;
 const MAX_FINDINGS = 50;
 const MAX_PROOF_LINES = 14;
 
+/** What the reader should act on: the numbered problems, their proofs, and the findings that a pushed fix has solved. */
 export function findingSections(run: Run, paint: Paint): TextSection[] {
-  const nodes = listNodes(run);
-  const findings = collectFindings(nodes);
-  const listUnconfirmed = (kind: 'uncertain' | 'discarded'): string[] =>
-    listFindings(unconfirmedFindings(nodes, kind), (finding) => [
-      ...findingLines(finding, paint('dim', oneLine(finding.source)), paint),
-      ...belowFirstLine(`${capitalize(kind)}: ${modelMarkdownToText(finding.reason)}`),
-    ]);
+  const findings = collectFindings(listNodes(run));
+  const problems = listProblems(run);
+  const blocking = describeBlocking(run, problems);
+  const fixed = findings.filter((finding) => isFixed(run, finding));
   return [
-    ['Findings', listFindings(findings, (finding) => openFindingLines(run, finding, paint))],
+    [
+      'Problems',
+      [...listFindings(problems, (problem) => problemLines(run, problem, paint)), ...(blocking ? ['', blocking] : [])],
+    ],
+    countedSection(`Fixed in ${shortCommit(findPushedCommit(run)?.commit ?? '')}`, fixed, (finding) =>
+      findingLines('-', finding, describeOrigin(finding), paint),
+    ),
     ...findings.map(proofSection),
-    ['Uncertain findings, which do not affect the verdict', listUnconfirmed('uncertain')],
-    ['Discarded after verification', listUnconfirmed('discarded')],
   ];
+}
+
+/** The findings that do not affect the verdict: those that a rule suppressed, and those that were not confirmed. */
+export function setAsideSections(run: Run, paint: Paint): TextSection[] {
+  const nodes = listNodes(run);
+  const unconfirmed = (title: string, kind: 'uncertain' | 'discarded'): TextSection =>
+    countedSection(title, unconfirmedFindings(nodes, kind), (finding) =>
+      findingLines(
+        '-',
+        finding,
+        [finding.source],
+        paint,
+        `${capitalize(kind)}: ${modelMarkdownToText(finding.reason)}`,
+      ),
+    );
+  const [uncertainTitle, uncertain] = unconfirmed('Uncertain', 'uncertain');
+  const explanation = 'These could not be confirmed or ruled out, so they do not affect the verdict.';
+  return [
+    suppressedSection(run, paint),
+    [uncertainTitle, uncertain.length > 0 ? [explanation, ...uncertain] : []],
+    unconfirmed('Discarded after verification', 'discarded'),
+  ];
+}
+
+function suppressedSection(run: Run, paint: Paint): TextSection {
+  const suppressed = suppressedFindings(listNodes(run));
+  const lines = [...groupBy(suppressed, ({ suppressedBy }) => suppressedBy.id).values()].flatMap((findings) => {
+    const { id, text, undo } = (findings[0] as SuppressedFinding).suppressedBy;
+    return [
+      oneLine(`Rule ${id}: "${text}" To stop using it, use \`${commandText(run, undo)}\`.`),
+      ...listFindings(findings, (finding) => findingLines('-', finding, [], paint).slice(0, 2)),
+    ];
+  });
+  return [`Suppressed by learned rules: ${pluralize(suppressed.length, 'problem')}`, lines];
+}
+
+function countedSection<Item>(title: string, findings: Item[], linesOf: (finding: Item) => string[]): TextSection {
+  return [`${title}: ${pluralize(findings.length, 'problem')}`, listFindings(findings, linesOf)];
 }
 
 function listFindings<Item>(findings: Item[], linesOf: (finding: Item) => string[]): string[] {
@@ -44,34 +87,32 @@ function listFindings<Item>(findings: Item[], linesOf: (finding: Item) => string
   return lines;
 }
 
-function openFindingLines(run: Run, finding: Finding, paint: Paint): string[] {
-  const { proof } = finding;
+function problemLines(run: Run, { number, finding, fixState }: Problem, paint: Paint): string[] {
   const unconfirmed = whyFixIsUnconfirmed(run, finding);
-  const labels = [paint('dim', oneLine(formatFindingSources(finding)))];
-  if (proof) labels.push(proof.proven ? '(proven)' : `(unproven: ${oneLine(proof.reason)})`);
-  if (isFixed(run, finding)) labels.push(paint('green', '(fixed)'));
-  if (unconfirmed) labels.push(paint('yellow', '(fix attempted)'));
-  const reason = unconfirmed ? belowFirstLine(`It stays open, because ${modelMarkdownToText(unconfirmed)}.`) : [];
-  return [...findingLines(finding, labels.join(' '), paint), ...reason];
+  const labels = [...describeOrigin(finding), ...(fixState ? [`Fix: ${fixState}`] : [])];
+  const note = unconfirmed && `It stays open, because ${modelMarkdownToText(unconfirmed)}.`;
+  return findingLines(`${number}.`, finding, labels, paint, note);
 }
 
-/** The first line has the title, or else the start of the explanation. The rest of the finding is below it. */
-function findingLines(finding: RawFinding, labels: string, paint: Paint): string[] {
+function describeOrigin(finding: Finding): string[] {
+  const { proof } = finding;
+  return [formatFindingSources(finding), ...(proof ? [proof.proven ? 'proven' : `unproven: ${proof.reason}`] : [])];
+}
+
+/** The first line has the severity, and the title or else the start of the explanation. The second line has the place. */
+function findingLines(marker: string, finding: RawFinding, labels: string[], paint: Paint, note?: string): string[] {
   const { severity, message } = finding;
-  const title = findingTitleText(finding);
   const body = toLines(
     findingBodyText(isWrittenInMarkdown(finding) ? finding : { ...finding, message: oneLine(message) }),
   );
+  const title = findingTitleText(finding) ?? body.shift() ?? '';
   const place = oneLine(`${formatLocation(finding)} ${deletedLineNote(finding) ?? ''}`);
-  const columns = [place, title ? paint('bold', title) : body.shift(), labels].filter(Boolean);
+  const details = [place && paint('cyan', place), ...labels.map((label) => paint('dim', oneLine(label)))];
+  const below = [details.filter(Boolean).join(' · '), ...body, ...(note ? toLines(note) : [])];
   return [
-    `${paint(SEVERITY_COLOURS[severity], severity.padEnd(MARGIN - 1))} ${columns.join('  ')}`,
-    ...belowFirstLine(body.join('\n')),
+    `${marker} ${paint(SEVERITY_COLOURS[severity], `${capitalize(severity)}:`)} ${paint('bold', title)}`,
+    ...below.map((line) => ' '.repeat(marker.length + 1) + line),
   ];
-}
-
-function belowFirstLine(text: string): string[] {
-  return text ? toLines(text).map((line) => ' '.repeat(MARGIN) + line) : [];
 }
 
 function proofSection(finding: Finding): TextSection {

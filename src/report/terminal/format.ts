@@ -28,6 +28,11 @@ export type TextSection = [title: string, lines: string[]];
 export const toLines = (text: string): string[] => sanitizeText(text).trimEnd().split('\n');
 export const indent = (line: string): string => `  ${line}`.trimEnd();
 
+/** Returns an empty string for a section without lines. */
+export function sectionText([title, lines]: TextSection, paint: Paint): string {
+  return lines.length > 0 ? [paint('bold', oneLine(title)), ...lines.map(indent)].join('\n') : '';
+}
+
 /**
  * As in `markdownTable`, a heading that ends with a colon marks a right-aligned column. The last column wraps. If the
  * others do not fit the terminal, each row becomes a block with one line for each cell.

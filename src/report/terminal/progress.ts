@@ -4,14 +4,15 @@ import { getOrCreate } from '../../collections.ts';
 import { listNodes, type NodeState, type NodeStatus, type Run } from '../../engine/run.ts';
 import { formatDuration, formatUsd, shortCommit } from '../../text/format.ts';
 import { oneLine } from '../../text/plain.ts';
-import { isDeclinedOffer, nodeSummary } from '../check-summary.ts';
+import { failsWithoutFix, isDeclinedOffer, nodeSummary } from '../check-summary.ts';
 import type { Colour, Paint } from './format.ts';
 
-const NODE_SYMBOLS: Record<NodeStatus | 'declined', [Colour, string]> = {
+const NODE_SYMBOLS: Record<NodeStatus | 'declined' | 'failsWithoutFix', [Colour, string]> = {
   pending: ['dim', '·'],
   running: ['cyan', '▸'],
   waiting: ['yellow', '?'],
   success: ['green', '✓'],
+  failsWithoutFix: ['yellow', '!'],
   failed: ['red', '✗'],
   skipped: ['dim', '-'],
   declined: ['dim', '-'],
@@ -41,9 +42,9 @@ export function stepLines(run: Run, paint: Paint, now?: number): string[] {
  * For output that cannot be redrawn. Each call of the returned function gives only the lines that are new: one for each
  * node that has ended or waits, and one for each node that has been running for another while.
  */
-export function createProgressLog(paint: Paint): (run: Run, now?: number) => string[] {
+export function createProgressLog(paint: Paint): (run: Run, now: number) => string[] {
   const printedByRun = new Map<string, Map<string, string>>();
-  return (run, now = run.updatedAt) => {
+  return (run, now) => {
     const lines = printedByRun.has(run.id) ? [] : [runTitle(run, paint)];
     const printed = getOrCreate(printedByRun, run.id, () => new Map());
     for (const node of listNodes(run).filter(({ status }) => status !== 'pending')) {
@@ -64,7 +65,7 @@ function countReminders(runningMs: number): number {
 
 function stepLine(run: Run, node: NodeState, paint: Paint, now?: number): string {
   const status = isDeclinedOffer(node) ? 'declined' : node.status;
-  const [colour, symbol] = NODE_SYMBOLS[status];
+  const [colour, symbol] = NODE_SYMBOLS[failsWithoutFix(node) ? 'failsWithoutFix' : status];
   const time = formatDuration(node.durationMs + (node.startedAt && now ? now - node.startedAt : 0));
   const figures = node.attempt > 0 ? [time, formatUsd(node.costUsd)] : [];
   const summary = status === 'running' && node.attempt === 1 ? describeTasks(node) : oneLine(nodeSummary(node));

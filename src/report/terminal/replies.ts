@@ -7,19 +7,18 @@ import { oneLine, sanitizeText } from '../../text/plain.ts';
 import { answerText } from '../answer.ts';
 import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRows } from '../plan.ts';
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
-import { describeRunCounts, type Reply, type RunView } from '../view.ts';
+import { describeRunCounts, type Reply } from '../view.ts';
 import { colourDiff, type Paint, textTable } from './format.ts';
-import { runTitle, stepLines } from './progress.ts';
 import { runReportText } from './run.ts';
 
 /** `commandPrefix` is "sluice" in a shell and "/sluice" on GitHub. */
 export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'): string {
   switch (reply.kind) {
     case 'run':
-      return fullRunText(reply.view, paint);
+      return runReportText(reply.view, paint);
     case 'status':
       if (reply.views.length === 0) return `There is no run on this branch. Use \`${commandPrefix} run\` to start one.`;
-      return reply.views.map((view) => fullRunText(view, paint)).join('\n\n');
+      return reply.views.map((view) => runReportText(view, paint)).join('\n\n');
     case 'plan':
       return [
         `Dry run of ${paint('bold', reply.planned.plan.pipeline)} at ${shortCommit(reply.head)}. No node ran, and no model was called.`,
@@ -48,17 +47,14 @@ export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'):
       return sanitizeText(reply.errors.join('\n'));
     case 'refusal': {
       const { reason, choices = [], errors = [] } = reply;
-      return sanitizeText([reason, ...choices.map((choice) => `  ${commandPrefix} ${choice}`), ...errors].join('\n'));
+      const commands = choices.map((choice) => `  ${paint('verbatim', oneLine(`${commandPrefix} ${choice}`))}`);
+      return [sanitizeText(reason), ...commands, ...errors.map(sanitizeText)].join('\n');
     }
     case 'insights':
       return insightsText(reply.report, paint);
     case 'help':
       return `See \`${commandPrefix} help\`.`;
   }
-}
-
-function fullRunText(view: RunView, paint: Paint): string {
-  return [runTitle(view.run, paint), ...stepLines(view.run, paint), '', runReportText(view, paint)].join('\n');
 }
 
 function draftText(draft: PipelineDraft, paint: Paint): string {

@@ -1,66 +1,107 @@
-// A run as terminal text: its progress, with one line for each node, and the report that is printed after that.
+// The report of a run as terminal text. It has the order of the comment: the verdict, what the change does, the problems,
+// the fix, the steps with their time and cost, and then what was not checked.
 
 import type { FailureCause } from '../../engine/assessment.ts';
-import { listNodes, type NodeState, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
-import { listPatches } from '../../engine/run-patches.ts';
+import { type ChangeOverview, findOverview } from '../../engine/overview.ts';
+import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
 import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
-import { abbreviateList, formatDuration, formatUsd } from '../../text/format.ts';
+import { abbreviateList, formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
+import { modelMarkdownToText } from '../../text/model-markdown.ts';
 import { oneLine } from '../../text/plain.ts';
 import { describeReachedLimits } from '../budget-text.ts';
-import { describeFixChoice } from '../fix-choice.ts';
-import { approveCommandText, buildHeadline } from '../headline.ts';
+import { buildHeadline, type HeadlineKind } from '../headline.ts';
 import {
-  describePatchSize,
-  describePatchTests,
   leftOutItems,
+  leftOutTitle,
   listReplyParts,
   runNotes,
   runWarnings,
   shouldShowOutput,
+  stepsTitle,
 } from '../run-details.ts';
 import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
 import type { RunView } from '../view.ts';
-import { findingSections } from './findings.ts';
-import { type Colour, diffText, indent, type Paint, type TextSection, toLines } from './format.ts';
+import { findingSections, setAsideSections } from './findings.ts';
+import { fixBlocks } from './fixes.ts';
+import { type Colour, indent, type Paint, sectionText, type TextSection, toLines } from './format.ts';
+import { runTitle, stepLines } from './progress.ts';
 
-const OUTCOME_COLOURS: Record<Verdict['outcome'], Colour> = { passed: 'green', failed: 'red', unchecked: 'yellow' };
+export { fixChoiceSection } from './fixes.ts';
+
+const HEADLINE_COLOURS: Record<HeadlineKind, Colour> = {
+  running: 'cyan',
+  passed: 'green',
+  untested: 'green',
+  problems: 'yellow',
+  failed: 'red',
+  unchecked: 'yellow',
+  waiting: 'yellow',
+  stopped: 'yellow',
+  neutral: 'bold',
+};
 const CHECKBOXES = { pending: '[ ]', running: '[>]', done: '[x]', blocked: '[!]' };
 const MAX_LOG_LINES = 25;
+/** The start of a longer report may have scrolled off the screen, so the report ends with its headline too. */
+const SCREEN_LINES = 20;
 
-/** The headline comes last, so that it is still on the screen. `customNextStep` replaces the headline's next step. */
-export function runReportText(view: RunView, paint: Paint, customNextStep?: string): string {
+/** `appliedNote` says what `--apply` did. It replaces the headline's next step. */
+export function runReportText(view: RunView, paint: Paint, appliedNote?: string): string {
   const { run } = view;
   const nodes = listNodes(run);
-  const dropped = nodes.flatMap((node) => node.result?.dropped ?? []);
-  const droppedLines = dropped.map((fix) => oneLine(`${abbreviateList(fix.paths)} ${fix.title} — ${fix.reason}`));
-  const sections: TextSection[] = [
-    ...nodes.filter(shouldShowOutput).map(outputSection),
-    ...attachmentTexts(nodes),
-    [
-      'Result',
-      listReplyParts(run).flatMap(({ text, code }) => [oneLine(text), ...(code ? toLines(code).map(indent) : [])]),
-    ],
-    ...(run.plan.request ? [] : findingSections(run, paint)),
-    ...patchSections(run, paint, customNextStep !== undefined),
-    ...waitingGates(run).map((node) => fixChoiceSection(run, node)),
-    ['Dropped from the fix', droppedLines],
-    ['Left out', leftOutItems(run).map(({ what, reason }) => oneLine(`${what}: ${reason}`))],
-    ['Notes', runNotes(run).map(oneLine)],
-    ['Warnings', runWarnings(view).map(oneLine)],
-    ...(run.plan.request ? [] : causeSections(finalVerdict(run))),
-    ['Waiting', waitingLines(run)],
-  ];
-  const blocks = sections
-    .filter(([, lines]) => lines.length > 0)
-    .map(([title, lines]) => [paint('bold', oneLine(title)), ...lines.map(indent)].join('\n'));
+  const { summary, guide } = findOverview(nodes);
+  const omissions = leftOutItems(run);
+  const isRequest = run.plan.request !== undefined;
+  const texts = (...sections: TextSection[]): string[] => sections.map((section) => sectionText(section, paint));
+  const headline = ({ kind, title, nextStep }: ReturnType<typeof buildHeadline>): string =>
+    `${paint(HEADLINE_COLOURS[kind], `${oneLine(title)}.`)} ${oneLine(appliedNote ?? nextStep)}`.trimEnd();
 
-  const { outcome, title, nextStep } = buildHeadline(run, 'above');
-  const headline = paint(outcome ? OUTCOME_COLOURS[outcome] : 'yellow', `${oneLine(title)}.`);
+  const report = [
+    headline(buildHeadline(run, 'below', { omitFix: true })),
+    oneLine(modelMarkdownToText(summary ?? '')),
+    ...texts(
+      ['Result', replyLines(run, paint)],
+      ...(isRequest ? [] : [...causeSections(finalVerdict(run)), ...findingSections(run, paint)]),
+      ['Warnings', runWarnings(view).map(listItem)],
+      ['Budget', describeReachedLimits(run).map(listItem)],
+      ...attachmentTexts(nodes),
+    ),
+    ...fixBlocks(run, paint, appliedNote !== undefined),
+    ...texts(...nodes.filter(shouldShowOutput).map(outputSection), guideSection(guide)),
+    [paint('bold', stepsTitle(run)), indent(runTitle(run, paint)), ...stepLines(run, paint)].join('\n'),
+    ...texts(
+      ['Notes', runNotes(run).map(listItem)],
+      [leftOutTitle(omissions), omissions.map(({ what, reason }) => listItem(`${what}: ${reason}`))],
+      ...(isRequest ? [] : setAsideSections(run, paint)),
+    ),
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+  if (report.split('\n').length <= SCREEN_LINES) return report;
   const timeAndCost = paint('dim', `(${formatDuration(run.durationMs)}, ${formatUsd(run.costUsd)})`);
-  return [...blocks, [headline, oneLine(customNextStep ?? nextStep), timeAndCost].filter(Boolean).join(' ')].join(
-    '\n\n',
+  return `${report}\n\n${headline(buildHeadline(run, 'above'))} ${timeAndCost}`;
+}
+
+function listItem(text: string): string {
+  return `- ${oneLine(text)}`;
+}
+
+function replyLines(run: Run, paint: Paint): string[] {
+  return listReplyParts(run).flatMap(({ text, code }) => [
+    oneLine(text),
+    ...(code ? toLines(code).map((line) => indent(paint('verbatim', line))) : []),
+  ]);
+}
+
+function guideSection(guide: ChangeOverview['guide']): TextSection {
+  const { files = [], total = 0 } = guide ?? {};
+  const lines = files.map(({ path, additions, deletions, names }, index) =>
+    oneLine(
+      `${index + 1}. ${path} (+${additions} −${deletions})${names.length > 0 ? `: ${abbreviateList(names, 4)}` : ''}`,
+    ),
   );
+  if (total > files.length) lines.push(`and ${pluralize(total - files.length, 'more file')}`);
+  return [`Guide to the ${total} reviewed files, in reading order`, lines];
 }
 
 /** Shows all of a document, and the end of any other log. */
@@ -83,27 +124,6 @@ export function attachmentTexts(nodes: NodeState[]): TextSection[] {
   });
 }
 
-/** After `--apply`, the patches that have no problem are on the branch, so nothing says how to apply them. */
-function patchSections(run: Run, paint: Paint, wasApplied: boolean): TextSection[] {
-  return listPatches(run).map(({ patch, reason, problem, saved }) => {
-    const isOpen = !wasApplied || problem !== undefined;
-    const lines = [
-      ...diffText(patch, paint).split('\n'),
-      '',
-      oneLine(describePatchTests(run, patch)),
-      ...(isOpen && reason ? [oneLine(`Not committed, because ${reason}.`)] : []),
-      ...(isOpen && saved ? [paint('verbatim', `To apply it: ${oneLine(saved.command)}`)] : []),
-    ];
-    return [`Fix: ${describePatchSize(patch)}`, lines];
-  });
-}
-
-export function fixChoiceSection(run: Run, node: WaitingGate): TextSection {
-  const choice = describeFixChoice(run, node);
-  const numbered = choice?.fixes.map(oneLine) ?? [];
-  return ['Fixes in this patch', choice ? [...numbered, `To take only some of them: ${choice.command}`] : []];
-}
-
 function causeSections({ assessments }: Verdict): TextSection[] {
   const causeLines = (cause: FailureCause): string[] => {
     const { name, path, line } = cause;
@@ -115,15 +135,3 @@ function causeSections({ assessments }: Verdict): TextSection[] {
     [...causes.flatMap(causeLines), ...(excerpt?.trim() ? toLines(excerpt) : []), ...(remedy ? [oneLine(remedy)] : [])],
   ]);
 }
-
-function waitingLines(run: Run): string[] {
-  const gates = waitingGates(run);
-  return [
-    ...describeReachedLimits(run),
-    ...gates.flatMap(({ gate }) => gate.reasons.map(oneLine)),
-    // If only one gate is waiting, the headline has its command.
-    ...(gates.length > 1 ? gates.map((node) => `${node.id}: ${approveCommandText(run, node)}`) : []),
-  ];
-}
-
-export { createProgressLog } from './progress.ts';

@@ -21,7 +21,7 @@ import { sanitizeText } from '../text/plain.ts';
 import type { Redactor } from '../text/redact.ts';
 import { redactDeep } from '../text/redact-deep.ts';
 import { escapeWorkflowCommands } from '../workflow-commands.ts';
-import { cachedKilobytes } from '../workspace/cache/cache.ts';
+import { cachedKilobytes, hasInstallSavedAfter } from '../workspace/cache/cache.ts';
 import type { ActionJob } from './inputs.ts';
 
 export const withoutColor: Paint = (_color, text) => text;
@@ -106,7 +106,10 @@ export function measureCacheFolder({ inputs }: ActionJob): number {
 /** Sets the output `save-cache`, which tells the workflow's next step whether to save the cache folder. */
 export function setSaveCacheOutput(job: ActionJob, restoredSize: number): void {
   const size = measureCacheFolder(job);
-  const changed = size > 0 && Math.abs(size - restoredSize) > restoredSize * MIN_CACHE_CHANGE;
+  const { cacheFolder } = job.inputs;
+  // A new install replaces an old one, so it may leave the size as it was.
+  const hasNewInstall = !!cacheFolder && hasInstallSavedAfter(cacheFolder, performance.timeOrigin);
+  const changed = hasNewInstall || (size > 0 && Math.abs(size - restoredSize) > restoredSize * MIN_CACHE_CHANGE);
   // Any fork's workflow can restore a public repository's caches.
   const mayLeak = job.commandsReceivedSecrets && !job.workflow.payload.repository?.private;
   if (changed && mayLeak)

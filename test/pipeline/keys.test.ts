@@ -95,6 +95,14 @@ const CONFIGURATION = [
   ['pipeline/triggers', 'like a draft', 'triggers.title_ignore'],
   ['e2e/model-conversations', 'sends its effort and task', 'effort'],
   ['agent/limits', 'is checked before a request', 'context_tokens'],
+  ['e2e/extends', 'runs its pipeline with that token', 'extends'],
+  ['e2e/policies', 'refuses commands without the sandbox', 'sandbox.required'],
+  ['pipeline/policies', 'when one has expired', 'execution_policy.dry_run_enforcement.expires_after_hours'],
+  [
+    'pipeline/policies',
+    'applies the limits on a model',
+    under('command_policy.model_commands', 'block_shell_operators block_parent_paths max_argument_length'),
+  ],
   ['e2e/branch-rules', 'signs off a fix', 'commit.signoff'],
   ['pipeline/triggers', 'gives the reason why', under('triggers', 'paths paths_ignore branches labels drafts')],
   [

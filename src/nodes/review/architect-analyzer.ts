@@ -22,7 +22,7 @@ import {
   stringChoice,
   stringKey,
 } from '../shared/config-keys.ts';
-import { formatFindingCounts } from '../shared/findings.ts';
+import { summarizeFindings } from '../shared/findings.ts';
 import { paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { reportSkippedCount } from '../shared/skipped.ts';
 import { listSourceFiles, readLinesOrEmpty } from '../shared/source-files.ts';
@@ -127,8 +127,8 @@ export const architectAnalyzer = defineNode({
     };
     const engines = config.detect_antipatterns ? [engine] : [];
     const { failure, ...reviewed } = await runReview(context, engines, { skipReason: '' });
-    const { findings = [], dismissed, cleared, assessments } = reviewed;
-    const review = { findings, dismissed, cleared, assessments };
+    const { findings = [], suppressed = [], dismissed, cleared, assessments } = reviewed;
+    const review = { findings, suppressed, dismissed, cleared, assessments };
     if (failure) return failedResult(failure, review);
 
     let description: string | undefined;
@@ -143,7 +143,9 @@ export const architectAnalyzer = defineNode({
     const size = `${pluralize(paths.length, 'file')} in ${pluralize(modules.length, 'module')}`;
     const table = config.output_format === 'markdown' && renderModuleMap(data.modules, data.entry_points);
     const log = paragraphs(description, table);
-    const summary = config.detect_antipatterns ? `${formatFindingCounts(findings)} in ${size}` : `Mapped ${size}`;
+    const summary = config.detect_antipatterns
+      ? `${summarizeFindings(findings, suppressed)} in ${size}`
+      : `Mapped ${size}`;
     // Later nodes see only the start of a long result, so the description comes first.
     return { status: 'success', summary, ...review, data: { description, ...data }, log, logIsDocument: log !== '' };
   },

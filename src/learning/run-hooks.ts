@@ -134,5 +134,3 @@ export function recordFinishedRun(context: LearningContext, state: StoredState, 
     context.store.warn(`Run ${run.id} could not be added to the insights. ${messageOf(error)}`);
   }
 }
-
-export { recordThreadFeedback } from './thread-feedback.ts';

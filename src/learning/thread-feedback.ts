@@ -54,7 +54,7 @@ export async function withRecentVotes(
 }
 
 /** Records how maintainers reacted to the findings of a pull request that has closed. */
-export async function recordThreadFeedback(context: LearningContext, _read?: unknown): Promise<void> {
+export async function recordThreadFeedback(context: LearningContext): Promise<void> {
   const { store, readPostedFindings } = context;
   if (!usesInsights(context) || !readPostedFindings) return;
   const subject = subjectName(context.subject);

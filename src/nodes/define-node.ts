@@ -24,6 +24,10 @@ export interface NodeType<Config = NodeConfig, Context = FullNodeContext> extend
   checksHead?(config: Config): boolean;
   /** Does work on the pull request's own commit before the node's turn, for `run` to reuse (engine/early-checks.ts). */
   precompute?(context: Context): Promise<void>;
+  /** The model's answer is mainly for the nodes after this one. It is not paid for if none of them can start its work. */
+  preparesLaterNodes?: boolean;
+  /** Returns false, or throws, if `run` would end before it calls the model. It must call no model itself. */
+  canStartWork?(context: Context): Promise<boolean>;
   run(context: Context): Promise<NodeOutcome | EditResult>;
 }
 

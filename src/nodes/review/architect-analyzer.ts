@@ -68,6 +68,7 @@ export const architectAnalyzer = defineNode({
   model: { need: 'optional', tier: 'standard', onlyWith: { detect_patterns: [true] } },
   traits: ['advisory'],
   role: () => 'check',
+  preparesLaterNodes: true,
   resultKeys: ['description', 'languages', 'modules', 'entry_points'],
   keys: {
     target_path: stringKey('./', 'The folder to map.'),

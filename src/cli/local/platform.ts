@@ -193,7 +193,7 @@ async function openLocalPlatform(
       async openSandbox({ sandbox: own }, subject, _requestedBy, models) {
         const base = (await readBaseConfiguration(subject)).sandbox;
         const network = base.network !== false && own.network !== false;
-        const settings = { ...own, env: base.env };
+        const settings = { ...own, env: base.env, required: base.required || own.required };
         return openSandbox({ env, settings, network, credentials: credentialsIn(env, models), hidden: [] });
       },
       cacheFor: () => localCacheScope(local, env),

@@ -24,6 +24,7 @@ import { affectsInstall } from '../../toolchain/lockfiles.ts';
 import { affectedProjects } from '../../toolchain/projects/affected.ts';
 import { detectProjects } from '../../toolchain/projects/detect.ts';
 import { commandsWithDependencies, type ProjectCommand } from '../../toolchain/projects/project.ts';
+import { findSetupInputs } from '../../toolchain/setup-inputs.ts';
 import { oldAndNewPaths } from '../../workspace/change.ts';
 import type { WorkFolder } from '../../workspace/checkout-pool.ts';
 import type { ShellCommand } from '../../workspace/command.ts';
@@ -180,20 +181,23 @@ async function withCheckedFolder<T>(
   for (const command of setup?.commands ?? []) enforcePolicy(command, 'setup');
   const restrict = async (command: ShellCommand): Promise<ShellCommand> =>
     run.subject.installScriptsOff ? withoutInstallScripts(command, workspace.files(tree)) : command;
-  const restrictedSetup = setup && { ...setup, commands: await Promise.all(setup.commands.map(restrict)) };
+  const commands = await Promise.all((setup?.commands ?? []).map(restrict));
+  const inputs = setup && (await findSetupInputs(commands, workspace.files(setup.tree)));
   const commit = tree === workspace.mergeBase ? tree : undefined;
-  return workspace.checkouts.withCheckout({ tree, commit, setup: restrictedSetup, signal }, (folder) =>
-    work({
-      ...folder,
-      async run(requested) {
-        enforcePolicy(requested, typeName, origin);
-        const command = requested.needsNetwork ? await restrict(requested) : requested;
-        const timeout = withTimeout(signal, timeoutMs);
-        const env = plan?.env ? { ...plan.env, ...command.env } : command.env;
-        const binFolders = command.binFolders ?? (setup && plan?.binFolders);
-        return folder.run({ ...command, env, binFolders }, timeout.signal).finally(timeout.release);
-      },
-    }),
+  return workspace.checkouts.withCheckout(
+    { tree, commit, setup: setup && { ...setup, commands, inputs }, signal },
+    (folder) =>
+      work({
+        ...folder,
+        async run(requested) {
+          enforcePolicy(requested, typeName, origin);
+          const command = requested.needsNetwork ? await restrict(requested) : requested;
+          const timeout = withTimeout(signal, timeoutMs);
+          const env = plan?.env ? { ...plan.env, ...command.env } : command.env;
+          const binFolders = command.binFolders ?? (setup && plan?.binFolders);
+          return folder.run({ ...command, env, binFolders }, timeout.signal).finally(timeout.release);
+        },
+      }),
   );
 }
 

@@ -40,7 +40,8 @@ interface PlanInputs {
 
 const COMMITS_SEARCHED_FOR_REVERTS = 200;
 
-export function insightsConfigOf({ config: { configuration }, model }: LearningContext): InsightsConfig {
+export function insightsConfigOf({ config, model }: Pick<LearningContext, 'config' | 'model'>): InsightsConfig {
+  const { configuration } = config;
   return {
     settings: configuration.insights,
     experiments: configuration.experiments,

@@ -65,9 +65,14 @@ function needsProbation({ change, source }: Insight): boolean {
 
 /** Returns the runs whose `serial` is greater than `since`. */
 function historySince(context: IngestContext, pipeline: string | undefined, since: number): DetectorInput {
-  const { data, addableNodes } = context;
+  const { data, addableNodes, models } = context;
   const isLater = ({ serial }: RunRecord): boolean => serial > since;
-  return { runs: runsOfPipeline(data, pipeline).filter(isLater), allRuns: data.runs.filter(isLater), addableNodes };
+  return {
+    runs: runsOfPipeline(data, pipeline).filter(isLater),
+    allRuns: data.runs.filter(isLater),
+    addableNodes,
+    models,
+  };
 }
 
 /** If `pipeline` is undefined, this looks for repository-wide insights about nodes that several pipelines have. */

@@ -3,7 +3,7 @@
 import { capitalize } from '../text/plain.ts';
 import type { InsightsContext } from './data.ts';
 import { addHistoryEntry, INSIGHT_STATUSES, type Insight, type InsightStatus, type InsightsData } from './data.ts';
-import { changesAgree, describePlanChange, insightId, type PlanChange } from './plan-change.ts';
+import { changesAgree, describePlanChange, insightId, isMeasuredTimeout, type PlanChange } from './plan-change.ts';
 
 const REFUSALS_BEFORE_QUARANTINE = 3;
 const MAX_INSIGHTS = 100;
@@ -53,7 +53,8 @@ export function setInsightStatus(
   if (isUnchanged && !by) return;
   insight.applied = status === 'applied' ? { at: data.recorded, by } : undefined;
   // The same change may be proposed again, under this id or another, but only later runs count as evidence for it.
-  if (status === 'withdrawn' || (status === 'retired' && by))
+  // The slow run that ends a measured timeout stays evidence, or the same timeout would be learned again.
+  if ((status === 'withdrawn' && !isMeasuredTimeout(insight.change)) || (status === 'retired' && by))
     for (const other of data.insights.filter(({ change }) => changesAgree(change, insight.change)))
       Object.assign(other, { since: data.recorded, trail: [] });
   const action = `${status === 'note' ? 'Now a note' : capitalize(status)}${by ? ` by ${by}` : ''}`;

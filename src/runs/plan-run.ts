@@ -14,7 +14,7 @@ import { CATALOGUE } from '../nodes/catalogue.ts';
 import type { Pipeline } from '../pipeline/pipeline.ts';
 import { buildPlan } from '../pipeline/plan/build-plan.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
-import { formatProblem, hasErrors, summarizeWarnings } from '../pipeline/problem.ts';
+import { formatProblem, hasErrors, type Problem, summarizeWarnings } from '../pipeline/problem.ts';
 import type { PlannedRun } from '../report/plan.ts';
 import type { Reply } from '../report/view.ts';
 import { affectedProjects } from '../toolchain/projects/affected.ts';
@@ -54,8 +54,9 @@ export async function planRun(job: JobContext, request: StartRequest): Promise<P
     if (hasErrors(pipeline.problems))
       throw new SluiceError('configuration', pipeline.problems.map(formatProblem).join('\n'));
     const planned = await planPipeline(job, request, pipeline);
-    // The CLI prints the warnings itself, before the run starts.
-    const warnings = isLocalSubject(job.subject) ? [] : summarizeWarnings([...config.problems, ...pipeline.problems]);
+    // The CLI prints the other warnings itself, before the run starts.
+    const belongsInReport = ({ restriction }: Problem): boolean => restriction || !isLocalSubject(job.subject);
+    const warnings = summarizeWarnings([...config.problems, ...pipeline.problems].filter(belongsInReport));
     planned.plan = { ...planned.plan, notices: [...planned.plan.notices, ...warnings] };
     // Only a dry run that a maintainer asked for counts as read.
     if (intent.dryRun && intent.type === 'run') await saveDryRun({ store, config }, pipeline);

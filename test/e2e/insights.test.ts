@@ -38,14 +38,16 @@ it('learns a timeout from twenty real runs, and never drops the scanner that fou
   expect(results.map(({ result }) => result.nodes[0])).toMatchObject(Array(20).fill({ id: 'scan', status: 'success' }));
   const { recorded, insights } = readState(FILE);
   expect(recorded).toBe(20);
-  expect(insights).toHaveLength(1);
-  const [{ status, change, evidence }] = insights;
+  expect(insights.map(({ change }) => `${change.kind} ${change.node}`).sort()).toEqual([
+    'adjust_timeout scan',
+    'adjust_timeout test',
+  ]);
+  const { status, change, evidence } = insights.find(({ change }) => change.node === 'test');
   expect(status).toBe('applied');
-  expect(change.kind).toBe('adjust_timeout');
   expect(evidence.samples).toBe(20);
   expect(change.seconds).toBeGreaterThanOrEqual(60);
   expect(change.seconds).toBeLessThan(600);
-  expect(readState().runs.at(-1).events[0].plan.nodes[1].config.timeout_seconds).toBeLessThan(600);
+  expect(readState().runs.at(-1).events[0].plan.nodes[1].learnedTimeoutMs).toBeLessThan(600_000);
   expect(unescaped(report('ci'))).toMatch(
     /changed this run: time `test` out after \d+ s instead of 3000 s. Why: over 19 runs/,
   );

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { createRunJournal } from '../../src/engine/journal.ts';
@@ -34,6 +35,19 @@ function journalOf(nodes, options = {}) {
 const statuses = ({ run }) => Object.fromEntries([...run.nodes].map(([id, node]) => [id, node.status]));
 const untilAborted = (signal) =>
   new Promise((_, reject) => signal.addEventListener('abort', () => reject(signal.reason)));
+
+test.each([
+  ['hangs once', 2, (signal) => untilAborted(signal)],
+  ['reports its stopped command as a failure', 2, (signal) => untilAborted(signal).catch(() => failure('timeout'))],
+  ['ends in time', 1, () => OK],
+])('a node with a learned timeout passes if it %s', async (_, expectedAttempts, firstAttempt) => {
+  const journal = journalOf([{ id: 'a', learnedTimeoutMs: 20 }]);
+  let attempts = 0;
+  const slowly = (signal) => sleep(60, OK, { signal });
+  await schedule(journal, async (_node, signal) => (++attempts === 1 ? firstAttempt(signal) : slowly(signal)));
+  expect([statuses(journal), attempts]).toEqual([{ a: 'success' }, expectedAttempts]);
+  expect(journal.run.notices).toHaveLength(expectedAttempts - 1);
+});
 
 test('on any graph, no node starts early or twice, max_parallel is respected, every run ends, and replaying its events gives its state', async () => {
   const node = fc.record({

@@ -87,10 +87,9 @@ function expectGuardsRespected({ plan: before, models }, plan) {
     expect(fixedProperties(now)).toEqual(fixedProperties(was));
     expect(graph.ancestors(now.id)).toEqual(expect.arrayContaining(old.ancestors(now.id)));
     if (was.model) expect([STANDARD, PREMIUM]).toContain(modelName(now.model));
-    if (now.config.timeout_seconds !== was.config.timeout_seconds) {
+    if (now.config.timeout_seconds < (was.config.timeout_seconds ?? Number.POSITIVE_INFINITY)) {
       expect(was.onFailure).not.toBe('skip');
       expect(now.config.timeout_seconds).toBeGreaterThanOrEqual(60);
-      expect(now.config.timeout_seconds).toBeLessThan(was.config.timeout_seconds);
     }
     const runsBesidePush =
       before.nodes.some(({ id }) => id === 'publish') &&

@@ -109,20 +109,24 @@ describe('an insight', () => {
     const { insightsWith, run, setting, data } = plant('adjust_timeout', { config: { insights: { mode: 'suggest' } } });
     expect(run(setting).notices).toEqual([expect.stringMatching(/^Suggestion: time `test` out after 60 s/)]);
     apply(alice(data, setting), insightsWith('suggested')[0]);
-    expect(run(setting).plan.nodes[0].config.timeout_seconds).toBe(60);
+    expect(run(setting).plan.nodes[0].learnedTimeoutMs).toBe(60_000);
     const thresholds = { adjust_timeout: { least_samples: 25 } };
     expect(plant('adjust_timeout', { config: { insights: { thresholds } } }).insight.applied.at).toBe(25);
   });
 
   it('is applied one at a time', () => {
-    const setting = planned({ ci: [tests({ timeout_seconds: 3000 }), review({ timeout_seconds: 3000 })] });
+    const setting = planned({ ci: [review(), review({}, 'again'), tests()] });
     const { run, insightsWith } = simulatedRepository();
-    times(20, () => run(setting));
-    expect(insightsWith('applied').map(({ applied }) => applied.at)).toEqual([11, 16]);
+    times(20, () => run(setting, ({ model }) => (model ? { usd: 0.05 } : { error: 'tests_failed' })));
+    const [first, second] = insightsWith('applied', 'reorder').map(({ applied }) => applied.at);
+    expect(second - first).toBe(5);
   });
 
-  it('is withdrawn at the first timeout that it causes', () => {
-    const { run, setting, insight } = plant('adjust_timeout');
+  it("is withdrawn at the first timeout that it causes, if the timeout is a maintainer's", () => {
+    const setting = planned({ ci: [tests({ timeout_seconds: 3000 })] });
+    const { run, data } = simulatedRepository();
+    const maintainer = alice(data, setting);
+    const insight = apply(maintainer, recordChange(maintainer, { kind: 'adjust_timeout', node: 'test', seconds: 60 }));
     run(setting, () => ({ ms: 60_000, error: 'timeout' }));
     expect([insight.status, run(setting).plan.nodes[0].config.timeout_seconds]).toEqual(['withdrawn', 3000]);
   });
@@ -187,7 +191,7 @@ describe('quarantine', () => {
     });
     times(3, () => run(setting, (node) => ({ ...behaviour(node), ms: node.model ? 1000 : 90_000 })));
     expect([insight.status, insight.reason]).toEqual(['quarantined', '3 of the last 5 runs contradict it']);
-    expect(times(15, () => run(setting, behaviour).record.applied).flat()).toEqual([]);
+    expect(times(15, () => run(setting, behaviour).record.applied).flat()).not.toContain(insight.id);
     expect(() => apply(alice(data, setting), insight)).toThrow(`insights release ${insight.id}`);
     release(alice(data, setting), insight);
     expect(times(3, () => run(setting, behaviour).record.applied).flat()).toContain(insight.id);

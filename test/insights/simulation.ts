@@ -55,19 +55,18 @@ export function planned({ config = {}, ...pipelines }) {
   const request = { pipeline, configuration: project.configuration, types: CATALOGUE, params: {} };
   const planNewNode = (id, type) =>
     buildPlan({ ...request, pipeline: { ...pipeline, nodes: [{ id, type, dependsOn: [], config: {} }] } }).nodes[0];
-  return { plan: buildPlan(request), planNewNode, ...insightsConfigOf({ config: project }) };
+  return { plan: buildPlan(request), request, planNewNode, ...insightsConfigOf({ config: project }) };
 }
 
-export function simulatedRepository({ rating = 'standard' } = {}) {
-  const data = emptyInsightsData();
+export function simulatedRepository({ rating = 'standard', data = emptyInsightsData() } = {}) {
   const startTime = Date.now() - 86_400_000;
-  let runs = 0;
+  let runs = data.recorded;
 
   const adjust = (setting, subject = `#${runs + 1000}`) =>
     adjustPlan(setting.plan, { ...setting, data, subject, head: `${runs}-head`, now: startTime, rating });
 
   /**
-   * Simulates one run and ingests it. `behave(node)` returns `{ usd, ms, error, verdicts, data }`. `verdicts` has one
+   * Simulates one run and ingests it. `behave(node, fingerprintOf)` returns `{ usd, ms, error, verdicts, data }`. `verdicts` has one
    * entry for each finding: the maintainer's reaction, or null if there is none.
    */
   function run(setting, behave = (_node) => ({}), { pull = runs + 1001 } = {}) {
@@ -91,9 +90,10 @@ export function simulatedRepository({ rating = 'standard' } = {}) {
       } else if (node.condition?.expression === 'false') {
         end({ status: 'skipped' });
       } else {
-        const { usd = 0, ms = 1000, error, verdicts = [], data: resultData } = behave(node) ?? {};
+        const fingerprintOf = (index) => `${id}-${node.id}-${index}`;
+        const { usd = 0, ms = 1000, error, verdicts = [], data: resultData } = behave(node, fingerprintOf) ?? {};
         const findings = verdicts.map((outcome, index) => {
-          const fingerprint = `${id}-${node.id}-${index}`;
+          const fingerprint = fingerprintOf(index);
           if (outcome) feedback.push({ fingerprint, outcome });
           return { fingerprint, category: node.type === 'SecurityScanner' ? 'security' : 'style', severity: 'medium' };
         });

@@ -67,7 +67,7 @@ describe('in simulated histories', () => {
   });
 
   it('cuts the cost over 200 runs at the same quality, and returns to the better model when quality drops', () => {
-    const setting = planned({ config: { insights: { optimize_for: 'cost' } }, ci: [SCAN, review()] });
+    const setting = planned({ config: { insights: { optimize_for: 'balanced' } }, ci: [SCAN, review()] });
     const prices = { fast: 0.02, standard: 0.06, premium: 0.15 };
     const random = seeded(7);
     const { run, data } = simulatedRepository();

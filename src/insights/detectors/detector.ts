@@ -18,7 +18,7 @@ export interface Measurement extends Omit<InsightEvidence, 'lastSeen' | 'runs'> 
 }
 
 /** The recorded runs that a detector works on, oldest first. */
-export interface DetectorInput extends Pick<InsightsConfig, 'addableNodes'> {
+export interface DetectorInput extends Pick<InsightsConfig, 'addableNodes' | 'models'> {
   /** The runs of the insight's pipeline. For a repository-wide insight, this is the same as `allRuns`. */
   runs: RunRecord[];
   allRuns: RunRecord[];

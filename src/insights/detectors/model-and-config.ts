@@ -1,6 +1,8 @@
 // Proposes another model, or another value for a config key, that is cheaper at the same quality or has higher quality.
 
 import { groupBy, unique } from '../../collections.ts';
+import { modelName, tierRank } from '../../pipeline/models.ts';
+import type { ModelChoice } from '../../pipeline/plan/plan.ts';
 import { executionsOf, type NodeRecord, type RunRecord } from '../data.ts';
 import { nodeSamples } from '../node-stats.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
@@ -30,13 +32,21 @@ function valuesUsed<Value>(runs: RunRecord[], id: string, read: (node: NodeRecor
   return unique(executionsOf(runs, id).flatMap(({ node }) => read(node) ?? []));
 }
 
-/** Easy changes are routed to cheap models, so models are compared only on changes that have the same rating. */
+function isStronger(model: string, than: string, models: readonly ModelChoice[]): boolean {
+  const rankOf = (name: string): number => tierRank(models.findLast((other) => modelName(other) === name)?.tier);
+  return rankOf(model) > Math.max(rankOf(than), tierRank('fast'));
+}
+
+/**
+ * A guarded node can only get a stronger model. Easy changes are routed to cheap models, so models are compared only on
+ * changes that have the same rating.
+ */
 export const modelDetector: InsightDetector<PlanChangeOf<'substitute_model'>> = {
   propose: (input) =>
     [...groupBy(input.runs, ({ rating }) => rating)].flatMap(([rating, runs]) =>
       unadjustedNodes(runs).flatMap(({ id, model: from, guarded }) =>
         valuesUsed(runs, id, (node) => node.model)
-          .filter((model) => from && model !== from && !guarded)
+          .filter((model) => from && model !== from && (!guarded || isStronger(model, from, input.models)))
           .map((model) => ({ kind: 'substitute_model' as const, node: id, model, from, rating })),
       ),
     ),

@@ -148,8 +148,8 @@ async function identify(context: ModelContext, { findings }: EngineReport): Prom
 }
 
 /**
- * Pairs each expected finding with at most one of the cheaper model's. A finding that fails the verdict counts as missed
- * if the cheaper model rates it too low to do that.
+ * Pairs each expected finding with at most one of the cheaper model's. A finding also counts as missed if only the
+ * cheaper model rates it too low to fail the verdict, or lets a learned rule remove it.
  */
 export function compareFindings(
   expected: readonly Finding[],
@@ -170,7 +170,7 @@ export function compareFindings(
   }
   const missed = expected.filter((finding) => {
     const other = pairs.get(finding);
-    return !other || (blocks(finding) && !blocks(other));
+    return !other || (blocks(finding) && !blocks(other)) || (other.coveredByRule && !finding.coveredByRule);
   });
   return { missed, extra: [...unpaired] };
 }

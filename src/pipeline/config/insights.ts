@@ -75,7 +75,7 @@ const NODE_OVERRIDES = Field.object('How one node differs in this group.', {
 const GROUP = Field.object('One way to run the pipeline.', {
   name: NAME,
   weight: Field.positiveNumber("The group's share of the pull requests, relative to other groups.", { default: 1 }),
-  nodes: Field.map(NODE_OVERRIDES, 'The settings that differ in this group, by node id.', { default: {} }),
+  nodes: Field.map(NODE_OVERRIDES, 'The settings that differ in this group, by node id or node type.', { default: {} }),
 });
 
 const EXPERIMENT = Field.object('Compares ways to run a pipeline. Each gets a share of the pull requests.', {

@@ -5,7 +5,7 @@ import type { CommonConfig, NodeDescriptor } from '../node-descriptor.ts';
 import { isSecurityCheck, type PlanNode } from './plan.ts';
 
 interface TierOptions {
-  types: readonly (NodeDescriptor & { readsChange?(config: PlanNode['config']): boolean })[];
+  types: readonly NodeDescriptor[];
   models: ModelResolver;
   /** The tier that the change was rated to need. */
   tier?: Tier;
@@ -13,9 +13,10 @@ interface TierOptions {
 
 /**
  * The rating describes only the change. It therefore does not apply to a node that reads other code, or to a fixer that
- * works on the findings of such a node. A security check is never below the standard tier.
+ * works on the findings of such a node. A security check, or its fallback, is never below the standard tier.
  */
 export function withNeededTiers(nodes: readonly PlanNode[], { types, models, tier }: TierOptions): PlanNode[] {
+  const securityChecks = new Set<string | undefined>(nodes.filter(isSecurityCheck).map(({ id }) => id));
   const readsOtherCode = new Set<string>();
   return nodes.map((node) => {
     const type = types.find(({ name }) => name === node.type);
@@ -24,9 +25,8 @@ export function withNeededTiers(nodes: readonly PlanNode[], { types, models, tie
     if (!node.model || !type?.model) return node;
     const neededTier = (readsChange && type.model.routed && tier) || type.model.tier;
     const { model: named } = node.config as CommonConfig;
-    const model = isSecurityCheck(node)
-      ? models.resolveForSecurity(neededTier, named)
-      : models.resolve(neededTier, named);
+    const isForSecurity = securityChecks.has(node.id) || securityChecks.has(node.fallbackFor);
+    const model = isForSecurity ? models.resolveForSecurity(neededTier, named) : models.resolve(neededTier, named);
     return { ...node, model: model ?? node.model };
   });
 }

@@ -152,7 +152,6 @@ export interface PlanInsights {
   memories: { id: string; text: string; stale: boolean }[];
   /** The learned rules that may suppress a finding. Plans of earlier releases have none. */
   rules?: PlanRule[];
-  quiet?: string[];
   /** Files that the model keeps asking for. */
   files: string[];
   /** Earlier runs whose fix is reverted in the head commit's history. */

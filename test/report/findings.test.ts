@@ -81,7 +81,7 @@ test('shows the title, the explanation, the place where it shows and the remedy 
     'The problem shows at b.js:9.',
     'Remedy: Use `i < n`.',
   ];
-  expect(terminal).toContain(['  high     a.js:3  The loop overruns  some-model', ...body].join(`\n${' '.repeat(11)}`));
+  expect(terminal).toContain(['  1. high a.js:3  The loop overruns  some-model', ...body].join(`\n${' '.repeat(5)}`));
   expect(findingAnnotation(shown)).toMatchObject({ title: 'high: The loop overruns', message: body.join('\n') });
   const { title, message, remedy } = shown;
   expect(json.findings).toMatchObject([{ title, message, remedy, seen_at: shown.seenAt, fix_attempted: false }]);

@@ -71,7 +71,7 @@ function suppressedSection(run: Run, paint: Paint): TextSection {
     const { id, text, undo } = (findings[0] as SuppressedFinding).suppressedBy;
     return [
       oneLine(`Rule ${id}: "${text}" To stop using it, use \`${commandText(run, undo)}\`.`),
-      ...listFindings(findings, (finding) => findingLines('-', finding, [], paint).slice(0, 2)),
+      ...listFindings(findings, (finding) => findingLines('-', finding, [], paint).slice(0, 1)),
     ];
   });
   return [`Suppressed by learned rules: ${pluralize(suppressed.length, 'problem')}`, lines];
@@ -89,17 +89,17 @@ function listFindings<Item>(findings: Item[], linesOf: (finding: Item) => string
 
 function problemLines(run: Run, { number, finding, fixState }: Problem, paint: Paint): string[] {
   const unconfirmed = whyFixIsUnconfirmed(run, finding);
-  const labels = [...describeOrigin(finding), ...(fixState ? [`Fix: ${fixState}`] : [])];
+  const labels = [...describeOrigin(finding), ...(fixState ? [`(Fix: ${fixState})`] : [])];
   const note = unconfirmed && `It stays open, because ${modelMarkdownToText(unconfirmed)}.`;
   return findingLines(`${number}.`, finding, labels, paint, note);
 }
 
 function describeOrigin(finding: Finding): string[] {
   const { proof } = finding;
-  return [formatFindingSources(finding), ...(proof ? [proof.proven ? 'proven' : `unproven: ${proof.reason}`] : [])];
+  return [formatFindingSources(finding), ...(proof ? [proof.proven ? '(proven)' : `(unproven: ${proof.reason})`] : [])];
 }
 
-/** The first line has the severity, and the title or else the start of the explanation. The second line has the place. */
+/** The first line has the title, or else the start of the explanation. The rest of the finding is below it. */
 function findingLines(marker: string, finding: RawFinding, labels: string[], paint: Paint, note?: string): string[] {
   const { severity, message } = finding;
   const body = toLines(
@@ -107,11 +107,10 @@ function findingLines(marker: string, finding: RawFinding, labels: string[], pai
   );
   const title = findingTitleText(finding) ?? body.shift() ?? '';
   const place = oneLine(`${formatLocation(finding)} ${deletedLineNote(finding) ?? ''}`);
-  const details = [place && paint('cyan', place), ...labels.map((label) => paint('dim', oneLine(label)))];
-  const below = [details.filter(Boolean).join(' · '), ...body, ...(note ? toLines(note) : [])];
+  const columns = [place && paint('cyan', place), paint('bold', title), paint('dim', oneLine(labels.join(' ')))];
   return [
-    `${marker} ${paint(SEVERITY_COLOURS[severity], `${capitalize(severity)}:`)} ${paint('bold', title)}`,
-    ...below.map((line) => ' '.repeat(marker.length + 1) + line),
+    `${marker} ${paint(SEVERITY_COLOURS[severity], severity)} ${columns.filter(Boolean).join('  ')}`,
+    ...[...body, ...(note ? toLines(note) : [])].map((line) => ' '.repeat(marker.length + 1) + line),
   ];
 }
 

@@ -3,6 +3,7 @@
 import { testResultForTree } from '../../engine/fixes.ts';
 import { listNodes, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { listPatches, type RunPatch } from '../../engine/run-patches.ts';
+import { isLocalSubject } from '../../engine/subject.ts';
 import { findProposedPullRequest, findPushedCommit } from '../../engine/verdict.ts';
 import { abbreviateList, pluralize, shortCommit } from '../../text/format.ts';
 import { oneLine } from '../../text/plain.ts';
@@ -47,7 +48,10 @@ function gateBlocks(run: Run, node: WaitingGate, paint: Paint): string[] {
 function patchBlocks(run: Run, runPatch: RunPatch, paint: Paint, isApplied: boolean): string[] {
   const { patch, reason, saved } = runPatch;
   const title = paint('bold', isApplied ? 'Applied' : patchTitle(run, runPatch));
-  const why = reason && !isApplied ? `Sluice does not commit this, because ${reason}. ` : '';
+  const why =
+    reason && !isApplied
+      ? `Sluice does not ${isLocalSubject(run.subject) ? 'commit' : 'push'} this, because ${reason}. `
+      : '';
   const command = saved && !isApplied ? `\nTo apply it, run:\n  ${paint('verbatim', oneLine(saved.command))}` : '';
   return [
     `${title} (${describePatchSize(patch)}). ${oneLine(why + describePatchTests(run, patch))}${command}`,
@@ -56,9 +60,10 @@ function patchBlocks(run: Run, runPatch: RunPatch, paint: Paint, isApplied: bool
 }
 
 function patchTitle(run: Run, { state, problem }: RunPatch): string {
-  if (state === 'pushed') return `Committed as ${shortCommit(findPushedCommit(run)?.commit ?? '')}`;
+  const verb = isLocalSubject(run.subject) ? 'Committed' : 'Pushed';
+  if (state === 'pushed') return `${verb} as ${shortCommit(findPushedCommit(run)?.commit ?? '')}`;
   if (state === 'proposed') return `Proposed in #${findProposedPullRequest(run)?.number}`;
-  return problem || run.stop ? 'Not committed' : 'A fix is ready for you to apply';
+  return problem || run.stop ? `Not ${verb.toLowerCase()}` : 'A fix is ready for you to apply';
 }
 
 export function fixChoiceSection(run: Run, node: WaitingGate): TextSection {

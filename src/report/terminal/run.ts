@@ -4,6 +4,7 @@
 import type { FailureCause } from '../../engine/assessment.ts';
 import { type ChangeOverview, findOverview } from '../../engine/overview.ts';
 import { listNodes, type NodeState, type Run } from '../../engine/run.ts';
+import { listPatches } from '../../engine/run-patches.ts';
 import { finalVerdict, type Verdict } from '../../engine/verdict.ts';
 import { abbreviateList, formatDuration, formatUsd, pluralize } from '../../text/format.ts';
 import { formatLocation } from '../../text/location.ts';
@@ -42,7 +43,7 @@ const HEADLINE_COLOURS: Record<HeadlineKind, Colour> = {
 };
 const CHECKBOXES = { pending: '[ ]', running: '[>]', done: '[x]', blocked: '[!]' };
 const MAX_LOG_LINES = 25;
-/** The start of a longer report may have scrolled off the screen, so the report ends with its headline too. */
+/** A longer report, and one with a patch, ends with its headline too, because its start may have left the screen. */
 const SCREEN_LINES = 20;
 
 /** `appliedNote` says what `--apply` did. It replaces the headline's next step. */
@@ -77,7 +78,7 @@ export function runReportText(view: RunView, paint: Paint, appliedNote?: string)
   ]
     .filter(Boolean)
     .join('\n\n');
-  if (report.split('\n').length <= SCREEN_LINES) return report;
+  if (report.split('\n').length <= SCREEN_LINES && listPatches(run).length === 0) return report;
   const timeAndCost = paint('dim', `(${formatDuration(run.durationMs)}, ${formatUsd(run.costUsd)})`);
   return `${report}\n\n${headline(buildHeadline(run, 'above'))} ${timeAndCost}`;
 }

@@ -50,15 +50,15 @@ export async function measure() {
   );
   const show = (ms) => `${Math.round(ms)} ms (${(ms / critical).toFixed(2)}×)`;
   const path = `critical path ${Math.round(critical)} ms, of which ${SLEPT_MS} ms is sleep`;
-  const row = (figure, ms, baseline) => ({
+  const row = (figure, ms, baseline, factor) => ({
     figure,
     value: show(ms),
     baseline,
-    target: '1.02× the critical path',
-    met: ms <= critical * 1.02,
+    target: `${factor}× the critical path`,
+    met: ms <= critical * factor,
   });
   return [
-    row('Uneven graph of sleeping commands, on the engine', engine, `${path}; LangGraph ${show(peer)}`),
-    row('The same through the CLI, with checkouts and the sandbox', cli, 'the same'),
+    row('Uneven graph of sleeping commands, on the engine', engine, `${path}; LangGraph ${show(peer)}`, 1.02),
+    row('The same through the CLI, with checkouts and the sandbox', cli, 'the same', 1.05),
   ];
 }

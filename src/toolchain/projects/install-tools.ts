@@ -74,9 +74,14 @@ export function installFromNpm(tool: InstallableTool, { specs, fallback, hash }:
 
 /** Only the tool's own program is put on PATH, so that its Python does not hide the project's. */
 export function installFromPyPi(tool: InstallableTool, requirements: string[]): ToolInstall {
+  const install = `install --quiet ${requirements.map(shellQuote).join(' ')}`;
   return installTool(tool, 'bin', [
+    // Installing pip into the new environment takes seconds. Since version 22.3, the machine's pip can be used instead.
+    'python3 -m venv --without-pip venv',
+    `python3 -m pip --python venv/bin/python ${install} 2>/dev/null || {`,
     'python3 -m venv venv',
-    `venv/bin/python -m pip install --quiet ${requirements.map(shellQuote).join(' ')}`,
+    `venv/bin/python -m pip ${install}`,
+    '}',
     'mkdir bin',
     `ln -s "$new/venv/bin/${tool.program}" bin/`,
   ]);

@@ -33,17 +33,19 @@ interface AttemptOptions {
   signal: AbortSignal;
   early?: true;
   precomputedMs?: number;
+  /** Receives the duration of an attempt that a learned timeout stopped. */
+  onRestart?(discardedMs: number): void;
 }
 
 /** Returns the outcome of the node's last attempt. It never rejects. */
 export async function runWithRetries(
   node: NodeState,
-  { journal, execute, signal, early, precomputedMs }: AttemptOptions,
+  { journal, execute, signal, early, precomputedMs, onRestart }: AttemptOptions,
 ): Promise<NodeAttemptOutcome> {
   for (let attempt = 1; ; attempt++) {
     debug('decision', `Starting node ${node.id}`, { type: node.type, attempt, early });
     journal.append({ type: 'node_started', node: node.id, attempt, early, ...(attempt === 1 && { precomputedMs }) });
-    const outcome = await attemptWithLearnedTimeout(node, execute, signal, journal);
+    const outcome = await attemptWithLearnedTimeout(node, { journal, execute, signal, onRestart });
     if (outcome.status !== 'failed' || attempt >= node.retry.maxAttempts || signal.aborted) return outcome;
 
     const kind = outcome.failure?.kind ?? 'internal';
@@ -62,9 +64,7 @@ export async function runWithRetries(
  */
 async function attemptWithLearnedTimeout(
   node: NodeState,
-  execute: NodeExecutor,
-  signal: AbortSignal,
-  journal: RunJournal,
+  { journal, execute, signal, onRestart }: AttemptOptions,
 ): Promise<NodeAttemptOutcome> {
   if (node.learnedTimeoutMs === undefined) return attemptOnce(node, execute, signal);
   const learned = withTimeout(signal, node.learnedTimeoutMs);
@@ -72,6 +72,7 @@ async function attemptWithLearnedTimeout(
   if (!learned.signal.aborted || signal.aborted) return outcome;
   const message = `\`${node.id}\` did not finish within its learned timeout of ${node.learnedTimeoutMs / 1000} s, so it was started again without that timeout.`;
   journal.append({ type: 'notice_added', message });
+  onRestart?.(node.learnedTimeoutMs);
   return attemptOnce(node, execute, signal);
 }
 

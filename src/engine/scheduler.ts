@@ -132,7 +132,8 @@ export function schedule(
     const controller = new AbortController();
     running.set(node.id, controller);
     const precomputedMs = precomputations.takeElapsedMs(node.id);
-    const outcome = await runWithRetries(node, { journal, execute, signal: controller.signal, early, precomputedMs });
+    const options = { journal, execute, signal: controller.signal, early, precomputedMs, onRestart: extendDeadline };
+    const outcome = await runWithRetries(node, options);
     running.delete(node.id);
     ready.push(...deferred.splice(0));
     const mayLoop = 'summary' in outcome && !early;
@@ -194,8 +195,19 @@ export function schedule(
     resolve();
   }
 
-  const timeoutMs = Math.min(run.plan.timeoutMs, LONGEST_TIMER_MS);
-  const timer = setTimeout(() => journal.append({ type: 'run_timed_out' }), timeoutMs);
+  /** The time that a learned timeout discards must not make the run time out. */
+  function extendDeadline(ms: number): void {
+    deadline += ms;
+    clearTimeout(timer);
+    timer = setTimeout(
+      () => journal.append({ type: 'run_timed_out' }),
+      Math.min(deadline - Date.now(), LONGEST_TIMER_MS),
+    );
+  }
+
+  let deadline = Date.now();
+  let timer: NodeJS.Timeout | undefined;
+  extendDeadline(run.plan.timeoutMs);
   const unsubscribe = journal.subscribe((event) => {
     if (!RESCHEDULING_EVENTS.has(event.type)) return;
     needsRebuild = true;

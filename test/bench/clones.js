@@ -77,7 +77,9 @@ async function openClone(path) {
   /** Returns the time from the start of the CLI's process to its exit. */
   function runSluice(args = [], moreEnv = {}) {
     return timed(async () => {
-      const { json, stderr } = await repo.sluice(['run', 'pr-review', '--json', ...args], { env: { ...env, ...moreEnv } });
+      const { json, stderr } = await repo.sluice(['run', 'pr-review', '--json', ...args], {
+        env: { ...env, ...moreEnv },
+      });
       const tests = json?.nodes?.find(({ id }) => id === 'test');
       if (json?.verdict !== 'success' || tests.status !== 'success')
         throw new Error(`The run did not pass. ${tests?.summary ?? stderr}`);

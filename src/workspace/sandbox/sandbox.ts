@@ -64,8 +64,10 @@ export async function probeSandbox(env: Environment): Promise<{ works: true } | 
 /** Chooses between isolating commands, refusing them, and running them without isolation. */
 export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
   const probe = await findBubblewrap(options.env);
+  const required =
+    options.required ?? (options.settings.required ? 'the configuration sets sandbox.required' : undefined);
   const decision = probe.works ? 'Using bubblewrap' : `Not using bubblewrap: ${probe.reason}`;
-  debug('decision', decision, { required: options.required });
+  debug('decision', decision, { required });
   const passed = { passEnv: options.settings.env, credentials: options.credentials };
   const { files, secrets, notices } = findRegistryLogins(options.env, { ...passed, showFiles: !options.fork });
   const withheldVariables = options.operatorEnv ? [] : listWithheldVariables(options.env, passed);
@@ -78,8 +80,8 @@ export async function openSandbox(options: SandboxOptions): Promise<Sandbox> {
     };
     return { ...common, isolatesNetwork: !options.network, notice: notices.join(' ') || undefined, run };
   }
-  if (options.required !== undefined) {
-    const requirement = capitalize(options.required).replace(/\.?$/, '.');
+  if (required !== undefined) {
+    const requirement = capitalize(required).replace(/\.?$/, '.');
     const notice = `The repository's commands are not run without the sandbox. ${requirement} ${probe.reason}`;
     return { ...common, refusesCommands: true, notice, run: () => Promise.reject(new SluiceError('refused', notice)) };
   }

@@ -5,6 +5,9 @@ import { sanitizeText } from '../text/plain.ts';
 import { escapeWorkflowCommands } from '../workflow-commands.ts';
 import { lazyAction } from './command.ts';
 import type { CliContext } from './terminal.ts';
+import { widthOf } from './width.ts';
+
+const DEFAULT_HELP_WIDTH = 80;
 
 const REPO = ['--repo <dir>', 'the folder of the repository', '.'] as const;
 const JSON_OUTPUT = ['--json', 'print the result as JSON'] as const;
@@ -39,7 +42,10 @@ export function createProgram(version: string): Command {
     .version(version)
     .option('--verbose', "log decisions, requests, stack traces and each command's output to standard error")
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (text, write) => write(escapeWorkflowCommands(sanitizeText(text))) })
+    .configureOutput({
+      getOutHelpWidth: () => widthOf(process.stdout, process.env) ?? DEFAULT_HELP_WIDTH,
+      outputError: (text, write) => write(escapeWorkflowCommands(sanitizeText(text))),
+    })
     .exitOverride()
     .showSuggestionAfterError()
     .showHelpAfterError('Run `sluice --help` to list the commands, or add --help to a command to list its options.')

@@ -12,6 +12,7 @@ import { redactDeep } from '../text/redact-deep.ts';
 import { createRedactedStream } from '../text/redact-stream.ts';
 import { jsonForLog } from '../workflow-commands.ts';
 import type { Environment } from '../workspace/git.ts';
+import { widthOf } from './width.ts';
 
 /** The CLI prints everything through this interface, which redacts secrets and fits the text to the terminal. */
 export interface Terminal {
@@ -38,8 +39,6 @@ export interface CliContext {
 }
 
 const REDRAW_INTERVAL_MS = 100;
-/** A narrower terminal is treated as having this width. */
-const MIN_WIDTH = 20;
 
 export function openTerminal(env: Environment, { json = false, verbose = false }): Terminal {
   const redactor = createRedactor([...secretsInEnvironment(env), ...credentialsIn(env)]);
@@ -115,10 +114,4 @@ export function openTerminal(env: Environment, { json = false, verbose = false }
     ask: process.stdin.isTTY && output.isTTY ? ask : undefined,
     createReporter,
   };
-}
-
-/** `COLUMNS` has priority over the terminal's own width. Without either, as in a pipe, lines are not wrapped. */
-function widthOf(output: NodeJS.WriteStream, { COLUMNS = '' }: Environment): number | undefined {
-  const columns = (/^\d+$/.test(COLUMNS) && Number(COLUMNS)) || (output.isTTY && output.columns);
-  return columns ? Math.max(columns, MIN_WIDTH) : undefined;
 }

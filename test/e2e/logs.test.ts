@@ -5,11 +5,14 @@ import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { ROOT } from '../support/processes.ts';
 import { MODEL, MODEL_PRICES, sluiceFiles, TYPO } from '../support/samples.ts';
+import { useScenarios } from '../support/scenario.ts';
 
 const models = await startModels();
 models.answer(() => ({ text: 'The notes look fine.' }));
 afterAll(() => models.close());
 
+const createScenario = useScenarios();
+const GATED = [{ id: 'sign', type: 'ApprovalGate', config: { when: 'always' } }];
 const command = (id, script, rest) => ({ id, type: 'Command', config: { command: script }, ...rest });
 
 test("logs replays a run with each node's output and cost, also after a newer run has replaced it", async () => {
@@ -49,8 +52,7 @@ test("logs replays a run with each node's output and cost, also after a newer ru
 });
 
 test('stop RUN_ID stops only that run, also from another branch', async () => {
-  const gated = [{ id: 'sign', type: 'ApprovalGate', config: { when: 'always' } }];
-  const repo = localRepo(sluiceFiles({ first: gated, second: gated }), TYPO);
+  const repo = localRepo(sluiceFiles({ first: GATED, second: GATED }), TYPO);
   const first = await repo.sluice(['run', 'first', '--json']);
   await repo.sluice(['run', 'second']);
   repo.git('checkout', '--quiet', 'main');
@@ -60,6 +62,15 @@ test('stop RUN_ID stops only that run, also from another branch', async () => {
   expect([stopped.code, stopped.json]).toMatchObject([0, { id: first.json.id, status: 'cancelled' }]);
   repo.git('checkout', '--quiet', 'feature');
   expect((await repo.sluice(['status', 'second', '--json'])).json).toMatchObject([{ status: 'waiting' }]);
+});
+
+test('on GitHub, status and stop take the id of a run', async () => {
+  const { open, sendCommand } = createScenario({ check: GATED });
+  const id = (await open()).outputs['run-id'];
+
+  expect((await sendCommand('stop abcdef')).stdout).toContain('There is no run abcdef here');
+  expect((await sendCommand(`stop ${id}`)).outputs.status).toBe('cancelled');
+  expect((await sendCommand(`status ${id.slice(0, 6)}`)).outputs['run-id']).toBe(id);
 });
 
 test('logs and status read a run of an earlier release from the fetched state branch', async () => {

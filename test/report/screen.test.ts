@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
 import { expect, test } from 'vitest';
-import { textTable } from '../../src/report/terminal/format.ts';
+import { textTable, toLinesWithCode } from '../../src/report/terminal/format.ts';
 import { createScreen } from '../../src/report/terminal/screen.ts';
 import { jsonForLog } from '../../src/workflow-commands.ts';
 
@@ -57,6 +57,13 @@ test.each([20, 40, 80, 200])('text and tables fit %i columns, and lose no charac
 
   expect(rendered.split('\n').filter((line) => stringWidth(line) > width)).toEqual([]);
   expect(rendered.replace(/\s/g, '')).toBe(screenOf().render(text.join('')).replace(/\s/g, ''));
+});
+
+test("the code in a model's text is not wrapped, and its lists are", () => {
+  const { paint, render } = screenOf(20);
+  const code = 'npm install --save-dev typescript';
+  const text = ['```sh', code, '```', `    ${code}`, '    - one two three four five'].join('\n');
+  expect(render(toLinesWithCode(text, paint).join('\n'))).toBe(text.replace('three four', 'three\n      four'));
 });
 
 test('a command, an address and a verbatim line are never broken', () => {

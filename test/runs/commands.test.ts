@@ -32,6 +32,8 @@ it.each([
   ['skip', { type: 'skip', reason: undefined }],
   ['skip tidy: only docs', { type: 'skip', pipeline: 'tidy', reason: 'only docs' }],
   ['status?', { type: 'status' }],
+  ['status 3fa9c1d27b40', { type: 'status', pipeline: '3fa9c1d27b40' }],
+  ['create --from pr-review "add a scan"', { type: 'create', from: 'pr-review', task: { description: 'add a scan' } }],
   ['?', { type: 'help' }],
   ['insights history please', { request: { verb: 'history' } }],
   ['remember: prices are in cents.', { request: { text: 'prices are in cents.' } }],

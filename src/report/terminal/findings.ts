@@ -19,7 +19,7 @@ import {
 } from '../finding-text.ts';
 import { describeBlocking, listProblems, type Problem } from '../problems.ts';
 import { isFixed, suppressedFindings, unconfirmedFindings, whyFixIsUnconfirmed } from '../run-details.ts';
-import { indent, type Paint, type TextSection, toLines } from './format.ts';
+import { indent, type Paint, type TextSection, toLines, toLinesWithCode } from './format.ts';
 
 const SEVERITY_COLOURS = { critical: 'red', high: 'red', medium: 'yellow', low: 'dim' } as const;
 const MAX_FINDINGS = 50;
@@ -102,9 +102,8 @@ function describeOrigin(finding: Finding): string[] {
 /** The first line has the title, or else the start of the explanation. The rest of the finding is below it. */
 function findingLines(marker: string, finding: RawFinding, labels: string[], paint: Paint, note?: string): string[] {
   const { severity, message } = finding;
-  const body = toLines(
-    findingBodyText(isWrittenInMarkdown(finding) ? finding : { ...finding, message: oneLine(message) }),
-  );
+  const text = findingBodyText(isWrittenInMarkdown(finding) ? finding : { ...finding, message: oneLine(message) });
+  const body = toLinesWithCode(text, paint);
   const title = findingTitleText(finding) ?? body.shift() ?? '';
   const place = oneLine(`${formatLocation(finding)} ${deletedLineNote(finding) ?? ''}`);
   const columns = [place && paint('cyan', place), paint('bold', title), paint('dim', oneLine(labels.join(' ')))];

@@ -28,6 +28,15 @@ export type TextSection = [title: string, lines: string[]];
 export const toLines = (text: string): string[] => sanitizeText(text).trimEnd().split('\n');
 export const indent = (line: string): string => `  ${line}`.trimEnd();
 
+/** Splits a model's text into lines, and keeps its code from being wrapped. Code is fenced, or indented by four spaces. */
+export function toLinesWithCode(text: string, paint: Paint): string[] {
+  let isFenced = false;
+  return toLines(text).map((line) => {
+    if (/^\s*(```|~~~)/.test(line)) isFenced = !isFenced;
+    return line && (isFenced || /^ {4}(?! *(-|\d+\.) )/.test(line)) ? paint('verbatim', line) : line;
+  });
+}
+
 /** Returns an empty string for a section without lines. */
 export function sectionText([title, lines]: TextSection, paint: Paint): string {
   return lines.length > 0 ? [paint('bold', oneLine(title)), ...lines.map(indent)].join('\n') : '';

@@ -8,7 +8,7 @@ import { answerText } from '../answer.ts';
 import { dryRunRequiredText, PLAN_HEADINGS, planNotes, planProjectsText, planRows } from '../plan.ts';
 import { describeDraftOrigin, estimateLines, type PipelineDraft } from '../validation.ts';
 import { describeRunCounts, type Reply } from '../view.ts';
-import { colourDiff, type Paint, textTable } from './format.ts';
+import { colourDiff, type Paint, textTable, toLinesWithCode } from './format.ts';
 import { runReportText } from './run.ts';
 
 /** `commandPrefix` is "sluice" in a shell and "/sluice" on GitHub. */
@@ -38,7 +38,7 @@ export function replyText(reply: Reply, paint: Paint, commandPrefix = 'sluice'):
     case 'needs_dry_run':
       return dryRunRequiredText(reply, commandPrefix);
     case 'answer':
-      return answerText(reply.answer);
+      return toLinesWithCode(answerText(reply.answer), paint).join('\n');
     case 'draft':
       return draftText(reply.draft, paint);
     case 'skipped':

@@ -25,7 +25,7 @@ import { causeMessageLines, problemsToExplain } from '../verdict-text.ts';
 import type { RunView } from '../view.ts';
 import { findingSections, setAsideSections } from './findings.ts';
 import { fixBlocks } from './fixes.ts';
-import { type Colour, indent, type Paint, sectionText, type TextSection, toLines } from './format.ts';
+import { type Colour, indent, type Paint, sectionText, type TextSection, toLines, toLinesWithCode } from './format.ts';
 import { runTitle, stepLines } from './progress.ts';
 
 export { fixChoiceSection } from './fixes.ts';
@@ -68,7 +68,7 @@ export function runReportText(view: RunView, paint: Paint, appliedNote?: string)
       ...attachmentTexts(nodes),
     ),
     ...fixBlocks(run, paint, appliedNote !== undefined),
-    ...texts(...nodes.filter(shouldShowOutput).map(outputSection), guideSection(guide)),
+    ...texts(...nodes.filter(shouldShowOutput).map((node) => outputSection(node, paint)), guideSection(guide)),
     [paint('bold', stepsTitle(run)), indent(runTitle(run, paint)), ...stepLines(run, paint)].join('\n'),
     ...texts(
       ['Notes', runNotes(run).map(listItem)],
@@ -106,9 +106,10 @@ function guideSection(guide: ChangeOverview['guide']): TextSection {
 }
 
 /** Shows all of a document, and the end of any other log. */
-function outputSection({ id, result }: NodeState): TextSection {
-  const lines = result?.log?.trim() ? toLines(result.log) : [];
-  return [`Output of ${id}`, result?.logIsDocument ? lines : lines.slice(-MAX_LOG_LINES)];
+function outputSection({ id, result }: NodeState, paint: Paint): TextSection {
+  const log = result?.log?.trim() ? result.log : undefined;
+  const lines = log && (result?.logIsDocument ? toLinesWithCode(log, paint) : toLines(log).slice(-MAX_LOG_LINES));
+  return [`Output of ${id}`, lines || []];
 }
 
 /** The nodes' attachments, such as a plan, and their task checklists. */

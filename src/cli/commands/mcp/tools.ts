@@ -147,7 +147,7 @@ const status = defineTool({
 const stop = defineTool({
   name: 'stop',
   description: 'Stops the run that is running or waiting on the current branch, and keeps its results so far.',
-  input: { pipeline: Type.Optional(text('The pipeline to stop, if several are active.')) },
+  input: { pipeline: Type.Optional(text('The pipeline to stop or the id of its run, if several are active.')) },
   annotations: { ...WRITES, destructiveHint: true },
   run: ({ pipeline }, call) => runCliSubprocess(call, 'stop', { argument: pipeline }),
 });
@@ -156,7 +156,7 @@ const create = defineTool({
   name: 'create',
   description:
     'Drafts a pipeline from a description, and returns its YAML, plan and estimate. It saves nothing: show the draft ' +
-    'to the user. If the user has not configured a model, it returns the closest built-in pipeline.',
+    'to the user. If the user has not configured a model, it chooses the nodes by keywords.',
   input: { description: text('What the pipeline should do.') },
   annotations: { ...WRITES, openWorldHint: true },
   slow: true,

@@ -43,6 +43,8 @@ export interface AppIdentity {
   createToken(scope: TokenScope & { repository: number }): Promise<{ token: string; expiresAt: string }>;
   /** Tokens for the App's own jobs. `@octokit/auth-app` caches them in memory, one for each scope. */
   tokenSource(scope: TokenScope): TokenSource;
+  /** A token for all repositories of an installation. It can list them, but cannot read their contents. */
+  metadataTokenSource(installation: number): TokenSource;
 }
 
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -54,6 +56,15 @@ export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials)
     REQUEST_TIMEOUT_MS,
   );
   let login: string | undefined;
+
+  function cachedTokens(installation: number, limits: object): TokenSource {
+    return async ({ renew }) => {
+      const authentication = await octokit
+        .auth({ type: 'installation', installationId: installation, ...limits, refresh: renew })
+        .catch(throwAppRequestError(`give a token for installation ${installation}`));
+      return (authentication as InstallationAccessTokenAuthentication).token;
+    };
+  }
 
   return {
     octokit,
@@ -72,14 +83,9 @@ export function createAppIdentity({ appId, privateKey, apiUrl }: AppCredentials)
     },
     tokenSource({ installation, repository, permissions }) {
       const only = typeof repository === 'number' ? { repositoryIds: [repository] } : { repositoryNames: [repository] };
-      const request = { type: 'installation', installationId: installation, ...only, permissions };
-      return async ({ renew }) => {
-        const authentication = await octokit
-          .auth({ ...request, refresh: renew })
-          .catch(throwAppRequestError(`give a token for installation ${installation}`));
-        return (authentication as InstallationAccessTokenAuthentication).token;
-      };
+      return cachedTokens(installation, { ...only, permissions });
     },
+    metadataTokenSource: (installation) => cachedTokens(installation, { permissions: { metadata: 'read' } }),
   };
 }
 

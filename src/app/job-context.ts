@@ -7,6 +7,7 @@ import { createGitHubClient, type TokenSource } from '../github/client.ts';
 import type { GitHubContext } from '../github/context.ts';
 import type { BaseAccess } from '../github/read/base-configuration.ts';
 import { authenticatedRemote, type RepositoryClient } from '../github/repository-client.ts';
+import type { InsightExchange } from '../learning/shared-insights.ts';
 import type { Reporter } from '../runs/ports.ts';
 import type { Redactor } from '../text/redact.ts';
 import { openSandbox } from '../workspace/sandbox/sandbox.ts';
@@ -14,6 +15,7 @@ import { JOB_LOG_PERMISSIONS, TEAM_PERMISSIONS, type TokenPermissions } from './
 import type { QueueJob } from './job.ts';
 import { applyOperatorPolicy, assertModelAllowed } from './policy.ts';
 import type { AppService, LogError } from './service.ts';
+import { createInsightExchange } from './shared-insights/exchange.ts';
 import { withMonthlyLimit } from './spend/monthly-limit.ts';
 
 /** What the App needs for one attempt at one job. */
@@ -84,6 +86,24 @@ function appBaseAccess(attempt: JobAttempt): BaseAccess {
   };
 }
 
+function appInsightExchange({ service, job, redactor, signal, logError }: JobAttempt): InsightExchange {
+  const { installation, repository } = job.work;
+  return createInsightExchange({
+    store: service.sharedInsights,
+    installation,
+    repository: repository.id,
+    onError: (error) => logError('warn', error, "The repository's insights could not be shared."),
+    async listRepositories() {
+      const token = service.identity.metadataTokenSource(installation);
+      const octokit = createGitHubClient({ apiUrl: service.settings.credentials.apiUrl, token, redactor, signal });
+      const repositories = await octokit
+        .paginate(octokit.rest.apps.listReposAccessibleToInstallation, { per_page: 100 })
+        .catch((error: unknown) => logError('warn', error, "The installation's repositories could not be listed."));
+      return repositories ? repositories.map(({ id }) => id) : undefined;
+    },
+  });
+}
+
 /** Describes how the App runs a job: under the operator's policy, always in the sandbox, and with metered spend. */
 export function createAppContext(attempt: JobAttempt, connection: RepositoryClient, folder: string): GitHubContext {
   const { service, job, redactor, signal } = attempt;
@@ -97,6 +117,7 @@ export function createAppContext(attempt: JobAttempt, connection: RepositoryClie
   return {
     connection,
     baseAccess: appBaseAccess(attempt),
+    insightExchange: appInsightExchange(attempt),
     redactor,
     signal,
     stateKeys,

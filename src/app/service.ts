@@ -9,6 +9,8 @@ import { assertModelsHavePrices } from './policy.ts';
 import { openQueue } from './queue/open.ts';
 import type { JobQueue } from './queue/queue.ts';
 import type { AppSettings } from './settings.ts';
+import { openFileInsightStore } from './shared-insights/file.ts';
+import type { SharedInsightStore } from './shared-insights/store.ts';
 import { openFileSpendStore } from './spend/file.ts';
 import type { SpendStore } from './spend/monthly-limit.ts';
 
@@ -22,6 +24,7 @@ export interface AppService {
   metrics: AppMetrics;
   /** Undefined if the operator has set no monthly limit. */
   spendStore?: SpendStore;
+  sharedInsights: SharedInsightStore;
   /** The operator's secrets. A repository's commands never receive these values, in any variable. */
   secrets: string[];
   /** Each job needs its own redactor, because a redactor learns the secrets in the code that the job reads. */
@@ -52,6 +55,9 @@ export async function openAppService(settings: AppSettings, log: Logger): Promis
   const openSpendStore = async (): Promise<SpendStore> =>
     redisUrl ? (await import('./spend/redis.ts')).openRedisSpendStore(redisUrl) : openFileSpendStore(dataDir);
   const spendStore = policy.monthlyLimitUsd === undefined ? undefined : await openSpendStore();
+  const sharedInsights = redisUrl
+    ? (await import('./shared-insights/redis.ts')).openRedisInsightStore(redisUrl)
+    : openFileInsightStore(dataDir);
   const draining = new AbortController();
   return {
     settings,
@@ -61,6 +67,7 @@ export async function openAppService(settings: AppSettings, log: Logger): Promis
     queue,
     metrics: createAppMetrics(queue),
     spendStore,
+    sharedInsights,
     secrets: redisUrl ? [...secrets, redisUrl] : secrets,
     newRedactor,
     redactedMessage: (error) => redactor.redact(messageOf(error)),
@@ -68,7 +75,7 @@ export async function openAppService(settings: AppSettings, log: Logger): Promis
     async drain() {
       draining.abort();
       await queue.close(settings.drainMs);
-      await spendStore?.close();
+      await Promise.all([spendStore?.close(), sharedInsights.close()]);
     },
   };
 }

@@ -21,6 +21,11 @@ export function receiveWebhooks(app: Probot, service: AppService): void {
     service.metrics.deliveries.inc({ result });
     service.log[result === 'ignored' ? 'debug' : 'info']({ delivery: id, event: name, result }, 'Received a delivery');
   });
+  // GitHub sends these two events to every App. What a repository has shared is deleted when it leaves.
+  app.on('installation.deleted', ({ payload }) => service.sharedInsights.remove(payload.installation.id));
+  app.on('installation_repositories.removed', async ({ payload: { installation, repositories_removed: removed } }) => {
+    for (const { id } of removed) if (id !== undefined) await service.sharedInsights.remove(installation.id, id);
+  });
 }
 
 async function queueDelivery(

@@ -127,6 +127,8 @@ function handleOrDispatch(attempt: JobAttempt, context: GitHubContext, request: 
         dispatchWorkflow(attempt, source.clone, bound),
       );
       await dispatched;
+      // The App does not see the runs of this repository, so it cannot tell whether its insights still hold.
+      await context.insightExchange?.share([]);
       return true;
     },
   });

@@ -4,6 +4,7 @@ import { CATALOGUE } from '../nodes/catalogue.ts';
 import { packagePath } from '../package-path.ts';
 import type { FetchedBase, KnownBases } from '../pipeline/config/bases.ts';
 import type { Pipeline, SourceFile } from '../pipeline/pipeline.ts';
+import { formatProblem } from '../pipeline/problem.ts';
 import { loadRepositoryConfig, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import { didYouMean } from '../text/closest-name.ts';
 
@@ -47,9 +48,10 @@ export function parseRepositoryConfig(files: readonly SourceFile[], knownBases?:
   return loadRepositoryConfig({ files, builtIn, types: CATALOGUE, knownBases });
 }
 
-/** Throws a usage error if there is no pipeline of that name. */
-export function findPipeline({ pipelines }: RepositoryConfig, name: string): Pipeline {
+/** Throws a usage error if there is no pipeline of that name. If a base is missing, the error says why instead. */
+export function findPipeline({ pipelines, lacksBase, problems }: RepositoryConfig, name: string): Pipeline {
   const pipeline = pipelines.get(name);
   if (pipeline) return pipeline;
+  if (lacksBase) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
   throw usageError(`There is no pipeline "${name}". ${didYouMean(name, [...pipelines.keys()])}`);
 }

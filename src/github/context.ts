@@ -1,4 +1,5 @@
 import { readRepositoryConfig } from '../authoring/repository-config.ts';
+import type { InsightExchange } from '../learning/shared-insights.ts';
 import type { RepositoryConfig } from '../pipeline/repository-config.ts';
 import type { Platform, Reporter } from '../runs/ports.ts';
 import { type BaseAccess, createGitHubBaseReader } from './read/base-configuration.ts';
@@ -9,6 +10,8 @@ import type { RepositoryClient } from './repository-client.ts';
 export interface GitHubContext extends Pick<Platform, 'leaseOwner' | 'execution' | 'redactor' | 'signal'> {
   connection: RepositoryClient;
   baseAccess: BaseAccess;
+  /** Set if the repository shares insights with the others of its installation. */
+  insightExchange?: InsightExchange;
   defaultBranch: string;
   stateKeys: string[];
   /** Fetch submodules on other hosts only by HTTPS, and only from public addresses. */

@@ -8,6 +8,7 @@ import { replyMarkdown } from '../report/markdown/replies.ts';
 import type { Reply } from '../report/view.ts';
 import { handleIntent, type IntentOptions, type IntentResult } from '../runs/handle-intent.ts';
 import type { Intent } from '../runs/intent.ts';
+import { withSharedInsights } from '../runs/with-shared-insights.ts';
 import { shortCommit } from '../text/format.ts';
 import { escapeAndTruncate } from '../text/markdown.ts';
 import { type GitHubContext, openRepositorySource, type RepositorySource } from './context.ts';
@@ -111,7 +112,8 @@ async function withHandler<T>(
       async submit(intent) {
         if (await options.forward?.()) return { replies: [], pending: false };
         const complete = await withTeamMemberships(client, platform.store, await withThread(client, request, intent));
-        return handleIntent(platform, complete, options);
+        const sharing = { platform, intent: complete, exchange: context.insightExchange };
+        return withSharedInsights(sharing, () => handleIntent(platform, complete, options));
       },
     });
   } finally {

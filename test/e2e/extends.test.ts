@@ -63,7 +63,7 @@ it('the CLI says how to sign in for a private base, and then validates and runs 
   const GH_TOKEN = github.tokens.personal('alice');
 
   // The token is not sent to a server that the environment does not name as GitHub.
-  const refused = await repo.sluice(['validate'], { env: { GH_TOKEN } });
+  const refused = await repo.sluice(['validate', 'shared'], { env: { GH_TOKEN } });
   const GH_HOST = new URL(github.url).host;
   expect(refused.code).toBe(2);
   expect(refused.stdout).toMatch(new RegExp(`set GH_TOKEN to a token .* set GH_HOST to ${GH_HOST}`));

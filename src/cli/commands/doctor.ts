@@ -117,7 +117,8 @@ function checkConfiguration(config: RepositoryConfig, fileCount: number): string
   const problems = [config, ...customPipelines(config)].flatMap((source) => source.problems);
   const errors = problems.filter(({ level }) => level === 'error');
   if (errors.length > 0) throw usageError(errors.map(formatProblem).join('\n'));
-  return fileCount > 0 ? `${pluralize(fileCount, 'file')}, valid` : 'none found, so the defaults apply';
+  const bases = config.bases.map(({ name }) => `, extends ${name}`).join('');
+  return fileCount > 0 ? `${pluralize(fileCount, 'file')}, valid${bases}` : 'none found, so the defaults apply';
 }
 
 /** A `.env` that git tracks may come from someone else's branch, and could send the user's model key to another address. */

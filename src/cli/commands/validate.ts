@@ -80,6 +80,9 @@ async function loadTarget(
   env: Environment,
 ): Promise<ValidationTargets> {
   const path = [fileOrName, resolve(root, fileOrName)].find(isFile);
+  const isConfigurationFile = path !== undefined && /^sluice\.ya?ml$/i.test(basename(path));
+  // A base that is missing may define the pipeline, or the stages and templates that it uses.
+  if (config.lacksBase && !isConfigurationFile) return { paths: [config.locate([]).file], config, pipelines: [] };
   if (!path) {
     const pipeline = config.pipelines.get(fileOrName);
     if (!pipeline) throw usageError(`There is no file or pipeline ${fileOrName}.`);
@@ -87,7 +90,7 @@ async function loadTarget(
   }
   const paths = [fileOrName];
   const source = { path: fileOrName, bytes: readFileSync(path) };
-  if (!/^sluice\.ya?ml$/i.test(basename(fileOrName))) return { paths, pipelines: [config.load(source)] };
+  if (!isConfigurationFile) return { paths, pipelines: [config.load(source)] };
   // The named file may extend another base than the repository's own file does, and so have other pipelines.
   const asOwnFile = { ...source, path: '.github/sluice.yml' };
   const replaced = await readLocalConfig([asOwnFile, ...files.filter((file) => isPipelinePath(file.path))], local, env);

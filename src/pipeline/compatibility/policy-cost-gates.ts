@@ -1,12 +1,11 @@
 // Translates the keys that Cortivex's `cost_gates` block has in addition to Sluice's.
 import { Type } from '@sinclair/typebox';
 import { DEFAULT_RUN_LIMIT_USD } from '../config/configuration.ts';
-import { Field } from '../schema/builders.ts';
 import { matchSpelling } from '../yaml/spelling.ts';
-import { BOOLEAN, type PolicyEditor } from './policy-editor.ts';
+import { AMOUNT, BOOLEAN, type PolicyEditor } from './policy-editor.ts';
 import { itemsOf, textOf, toYamlTree } from './tree-edits.ts';
 
-const AMOUNT = Type.Number({ minimum: 0 });
+const PERCENT = Type.Number({ exclusiveMinimum: 0 });
 const RUN_LIMITS = 'cost_gates.per_pipeline_limits';
 const COOLDOWN = 'cost_gates.cooldown_after_breach';
 
@@ -27,7 +26,7 @@ export function translateCostGates(editor: PolicyEditor): void {
 /** A hard stop below 100% lowers the run's limit. The warning stays at the same amount of money. */
 function translateHardStop(editor: PolicyEditor): void {
   const entry = editor.take(`${RUN_LIMITS}.hard_stop_threshold_pct`);
-  const percent = editor.read(entry, Field.positiveNumber('The share of the limit at which a run stops.'));
+  const percent = editor.read(entry, PERCENT);
   if (!entry || percent === undefined || percent === 100) return;
   if (percent > 100) {
     editor.noEffect(entry, 'hard_stop_threshold_pct', 'A run never spends more than "max_cost_usd".');
@@ -44,7 +43,7 @@ function translateHardStop(editor: PolicyEditor): void {
   }
   const put = (key: string, amount: number): void =>
     editor.put(`${RUN_LIMITS}.${key}`, toYamlTree(String(Number(amount.toFixed(6))), entry.position));
-  put('max_cost_usd', ((editor.read(limit, Field.usd()) ?? DEFAULT_RUN_LIMIT_USD) * percent) / 100);
+  put('max_cost_usd', ((editor.read(limit, AMOUNT) ?? DEFAULT_RUN_LIMIT_USD) * percent) / 100);
   const warnAt = editor.read(editor.take(`${RUN_LIMITS}.warning_threshold_pct`), AMOUNT);
   if (warnAt !== undefined) put('warning_threshold_pct', Math.min(100, (warnAt / percent) * 100));
 }

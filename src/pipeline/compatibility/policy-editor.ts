@@ -1,4 +1,5 @@
 // Moves the keys of a configuration file, for the functions that translate Cortivex's policy blocks.
+import { Type } from '@sinclair/typebox';
 import type { Schema } from '../node-descriptor.ts';
 import { type FilePosition, formatValue, type ProblemLog } from '../problem.ts';
 import { schemaErrors } from '../schema/validate.ts';
@@ -30,7 +31,10 @@ export interface PolicyEditor {
   noEffect(at: { position: FilePosition }, what: string, hint: string): void;
 }
 
-export const BOOLEAN = { type: 'boolean', static: true as boolean };
+/** The schemas for `read` must be constants, because the validator keeps each schema object that it has seen. */
+export const BOOLEAN = Type.Boolean();
+export const TEXT = Type.String({ minLength: 1 });
+export const AMOUNT = Type.Number({ minimum: 0 });
 
 export function createPolicyEditor(original: YamlTree, log: ProblemLog): PolicyEditor {
   let tree = original;

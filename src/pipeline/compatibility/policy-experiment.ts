@@ -1,11 +1,9 @@
 // Translates Cortivex's `experiment` block into an item of `experiments`.
-import { Type } from '@sinclair/typebox';
 import { tryOr } from '../../collections.ts';
 import { parseModel, retiredTier } from '../models.ts';
-import { Field } from '../schema/builders.ts';
 import { matchSpelling } from '../yaml/spelling.ts';
 import type { YamlEntry, YamlTree } from '../yaml/tree.ts';
-import { createPolicyEditor, type PolicyEditor, yamlList } from './policy-editor.ts';
+import { AMOUNT, createPolicyEditor, type PolicyEditor, TEXT, yamlList } from './policy-editor.ts';
 import { entriesOf, itemsOf, textOf, toYamlTree } from './tree-edits.ts';
 
 const METRICS: Record<string, string> = {
@@ -71,8 +69,8 @@ function translateSignificance(editor: PolicyEditor): void {
   const [method, alpha] = [editor.take('significance.method'), editor.take('significance.alpha')];
   editor.close('significance', ['method', 'alpha', 'min_samples_per_group']);
   const hint = "Sluice always uses Welch's t-test, with an alpha of 0.05.";
-  if (method && !/^welch/i.test(editor.read(method, Field.text()) ?? 'welch')) editor.noEffect(method, 'method', hint);
-  if (alpha && (editor.read(alpha, Type.Number()) ?? 0.05) !== 0.05) editor.notEnforced(alpha, 'alpha', hint);
+  if (method && !/^welch/i.test(editor.read(method, TEXT) ?? 'welch')) editor.noEffect(method, 'method', hint);
+  if (alpha && (editor.read(alpha, AMOUNT) ?? 0.05) !== 0.05) editor.notEnforced(alpha, 'alpha', hint);
 }
 
 function translateGroups(editor: PolicyEditor): void {

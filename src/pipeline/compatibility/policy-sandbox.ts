@@ -1,8 +1,7 @@
 // Translates Cortivex's `sandbox` block.
-import { Field } from '../schema/builders.ts';
 import { OFF_WORD, ON_WORD } from '../yaml/spelling.ts';
 import type { YamlEntry } from '../yaml/tree.ts';
-import { BOOLEAN, type PolicyEditor } from './policy-editor.ts';
+import { BOOLEAN, type PolicyEditor, TEXT } from './policy-editor.ts';
 import { itemsOf } from './tree-edits.ts';
 
 const OPEN_NETWORK = /^(?:host|bridge|full|all|default)$/i;
@@ -30,7 +29,7 @@ export function translateSandbox(editor: PolicyEditor): void {
 
 function translateNetwork(editor: PolicyEditor): void {
   const entry = editor.take('sandbox.resource_limits.network');
-  const mode = editor.read(entry, Field.text());
+  const mode = editor.read(entry, TEXT);
   if (!entry || mode === undefined) return;
   const isOpen = OPEN_NETWORK.test(mode) || ON_WORD.test(mode);
   editor.translate(entry, 'sandbox.network', String(isOpen));
@@ -47,7 +46,7 @@ function translateNetwork(editor: PolicyEditor): void {
 /** Returns the key if it asks for isolation. */
 function translateRuntime(editor: PolicyEditor): YamlEntry | undefined {
   const entry = editor.take('sandbox.runtime');
-  const runtime = editor.read(entry, Field.text());
+  const runtime = editor.read(entry, TEXT);
   if (!entry || runtime === undefined) return undefined;
   if (NO_ISOLATION.test(runtime) || OFF_WORD.test(runtime)) {
     editor.noEffect(entry, 'runtime', 'Sluice always uses its sandbox where the sandbox works.');

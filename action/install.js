@@ -17,6 +17,7 @@ const NPM_SETTINGS_FILES = /^npm_config_(user|global)config$/i;
 const NEVER_LOADED = /\.(map|[cm]?ts|mdx?)$/;
 
 let lastInstall = Promise.resolve();
+let configuredRegistry;
 
 /** Installs whichever of these packages and their dependencies are missing. Calls take turns. */
 export function installPackages(names) {
@@ -52,13 +53,13 @@ async function installEntries(entries) {
  */
 async function download(entries, folder) {
   // npm prints no registry whose address contains a password.
-  const registry = await runNpm(['config', 'get', 'registry'], folder).catch(() => '');
+  configuredRegistry ??= await runNpm(['config', 'get', 'registry'], folder).catch(() => '');
   const installFrom = (address) => {
     writeLockfile(entries, folder, address);
     return runNpm(['ci', '--ignore-scripts', '--no-bin-links', '--no-audit', '--no-fund'], folder);
   };
-  await installFrom(registry).catch((error) => {
-    if (registry && /\bE40\d\b/.test(error.message)) return installFrom('');
+  await installFrom(configuredRegistry).catch((error) => {
+    if (configuredRegistry && /\bE40\d\b/.test(error.message)) return installFrom('');
     throw error;
   });
 }

@@ -132,7 +132,12 @@ export function schedule(
     const controller = new AbortController();
     running.set(node.id, controller);
     const precomputedMs = precomputations.takeElapsedMs(node.id);
-    const options = { journal, execute, signal: controller.signal, early, precomputedMs, onRestart: extendDeadline };
+    function onRestart(discardedMs: number): void {
+      // Otherwise the new attempt would wait for the same command, which may hang.
+      precomputations.abort(node.id);
+      extendDeadline(discardedMs);
+    }
+    const options = { journal, execute, signal: controller.signal, early, precomputedMs, onRestart };
     const outcome = await runWithRetries(node, options);
     running.delete(node.id);
     ready.push(...deferred.splice(0));

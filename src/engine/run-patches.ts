@@ -5,7 +5,7 @@ import { abbreviateList } from '../text/format.ts';
 import { testResultForTree } from './fixes.ts';
 import type { CombinedPatch, Patch, SavedPatch } from './patch.ts';
 import { listRequestedFixes } from './requests.ts';
-import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run } from './run.ts';
+import { ancestorsOf, hasEnded, listNodes, type NodeState, type Run, withDescendants } from './run.ts';
 import { findPushedCommit, whyPatchFails } from './verdict.ts';
 
 export interface RunPatch {
@@ -92,7 +92,7 @@ export function findPatchProblem(run: Run, nodes: NodeState[], { tree }: Patch):
   if (declined) return declined.gate?.rejection ? 'it was rejected' : 'nobody approved it in time';
   const test = testResultForTree(listNodes(run), tree);
   if (test.outcome === 'failed') return `with it, ${test.detail}`;
-  const failedCheck = listLaterNodes(run, nodes).find(
+  const failedCheck = withDescendants(run, nodes).find(
     ({ role, status, onFailure, result }) =>
       role === 'check' && status === 'failed' && onFailure !== 'skip' && !result?.allowsFix && result?.tree,
   );
@@ -101,17 +101,11 @@ export function findPatchProblem(run: Run, nodes: NodeState[], { tree }: Patch):
 
 function whyNotPushed(run: Run, nodes: NodeState[]): string {
   if (run.stop) return 'the run was stopped';
-  const publisher = listLaterNodes(run, nodes).find(({ role }) => role === 'publish');
+  const publisher = withDescendants(run, nodes).find(({ role }) => role === 'publish');
   if (!publisher) return `no PRCreator comes after ${abbreviateList(nodes.map(({ id }) => id))}`;
   if (!hasEnded(publisher)) return `${publisher.id} has not run yet`;
   if (publisher.status === 'failed') return `${publisher.id} failed`;
   return `${publisher.id} did not run (${publisher.result?.summary.replace(/\.$/, '')})`;
-}
-
-/** These nodes, and the nodes that depend on them. */
-function listLaterNodes(run: Run, nodes: NodeState[]): NodeState[] {
-  const ids = new Set(run.graph.downstream(nodes.map(({ id }) => id)));
-  return listNodes(run).filter(({ id }) => ids.has(id));
 }
 
 /** These nodes and their ancestors, in the order in which their edits are applied. */

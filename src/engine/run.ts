@@ -79,6 +79,12 @@ export function ancestorsOf(run: Run, id: string): NodeState[] {
   return run.graph.ancestors(id).map((ancestor) => getNode(run, ancestor));
 }
 
+/** These nodes, and the nodes that depend on them. */
+export function withDescendants(run: Run, nodes: NodeState[]): NodeState[] {
+  const ids = new Set(run.graph.downstream(nodes.map(({ id }) => id)));
+  return listNodes(run).filter(({ id }) => ids.has(id));
+}
+
 /** For a worker, returns the id of the node that was split. For any other node, returns its own id. */
 export function workerOwnerId({ id, worker }: PlanNode): string {
   return worker && worker.count > 1 ? id.replace(/\.\d+$/, '') : id;

@@ -104,10 +104,12 @@ export function nodeAssessments(run: Run, node: NodeState, fixPushed = false): A
 
 /**
  * A node that fails to make a fix never fails a pull request. It does fail a run on the default branch, whose only
- * purpose is the fix. It also fails a local run if the cause is the configuration, such as a missing model.
+ * purpose is the fix. It also fails a local run if the cause is the configuration, such as a missing model, or if a model
+ * failed on a branch that has no change to check.
  */
-function isFixRequired({ subject }: Run, { result }: NodeState): boolean {
-  return subject.onDefaultBranch === true || (isLocalSubject(subject) && result?.failure?.kind === 'configuration');
+function isFixRequired({ subject, mergeBase }: Run, { result, model }: NodeState): boolean {
+  if (!isLocalSubject(subject)) return subject.onDefaultBranch === true;
+  return result?.failure?.kind === 'configuration' || (model !== undefined && mergeBase === subject.head);
 }
 
 /** A check that was cancelled, or a required approval that was never requested, has no result. It must not pass. */

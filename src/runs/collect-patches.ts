@@ -4,7 +4,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { RunJournal } from '../engine/journal.ts';
 import { type CollectedPatches, type CombinedPatch, isShownWhole, type SavedPatch } from '../engine/patch.ts';
-import { listNodes, type NodeState, type Run } from '../engine/run.ts';
+import { listNodes, type NodeState, type Run, withDescendants } from '../engine/run.ts';
 import {
   findPatchProblem,
   listContributors,
@@ -28,7 +28,8 @@ import type { NodeRuntime } from './node/runtime.ts';
 export async function collectPatches(journal: RunJournal, openRuntime?: () => Promise<NodeRuntime>): Promise<boolean> {
   const { run, events } = journal;
   const needsCombining = listLastPatches(run).length > (findPushedCommit(run) ? 0 : 1);
-  if (!openRuntime || !(needsCombining || listPatches(run).some((each) => needsFile(run, each)))) return true;
+  if (!openRuntime || run.stop?.status === 'superseded') return true;
+  if (!(needsCombining || listPatches(run).some((each) => needsFile(run, each)))) return true;
   const eventCount = events.length;
   const notices: string[] = [];
   const collected = await openRuntime()
@@ -63,7 +64,11 @@ async function combineAndSave(runtime: NodeRuntime, notices: string[]): Promise<
     // The tests that ran on the patch may be in any node.
     const testers = listNodes(run).filter(({ result }) => result?.test?.tree === tree);
     const ancestors = [...new Set([...listContributors(run, each.nodes), ...testers])];
-    collected.approvalReasons[tree] = await findApprovalReasons({ workspace, tree, ancestors, delivery });
+    const gates = withDescendants(run, each.nodes).filter(({ waitsForApproval }) => waitsForApproval);
+    collected.approvalReasons[tree] = [
+      ...(await findApprovalReasons({ workspace, tree, ancestors, delivery })),
+      ...gates.map(({ id }) => `The pipeline asks for an approval at ${id}.`),
+    ];
   }
   return collected;
 }

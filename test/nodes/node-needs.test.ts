@@ -6,11 +6,15 @@ import { renameImports } from '../../src/toolchain/imports.ts';
 import { localRepo } from '../support/cli.ts';
 import { startModels } from '../support/model-server.ts';
 import { runNodes } from './run-nodes.ts';
-import { SHOP, scriptedModel } from './sample-project.ts';
+import { promptKindOf, SHOP, scriptedModel } from './sample-project.ts';
 
 const models = await startModels();
 afterAll(() => models.close());
 const shop = localRepo(SHOP);
+const RENAMING_TSCONFIG = JSON.stringify({
+  compilerOptions: { strict: false, module: 'nodenext', rewriteRelativeImportExtensions: true },
+  include: ['src'],
+});
 
 test('an AutoFixer with instructions and no findings does what it is told', async () => {
   const edits = [{ path: 'NOTICE', old_text: '', new_text: 'MIT\n' }];
@@ -52,9 +56,14 @@ test('a TypeMigrator renames the imports if the tests need that, and warns about
   expect(it.result.fixes[0].warnings).toEqual([expect.stringContaining('src/server.js')]);
 });
 
-const RENAMING_TSCONFIG = JSON.stringify({
-  compilerOptions: { strict: false, module: 'nodenext', rewriteRelativeImportExtensions: true },
-  include: ['src'],
+test('a TypeMigrator calls no model if the lint command, which a reviewer runs, cannot read TypeScript', async () => {
+  const scripts = { test: 'node -v', lint: 'node --check src/cart.js' };
+  const repo = localRepo({ ...SHOP, 'package.json': JSON.stringify({ type: 'module', scripts }) }, { 'a.js': '1;\n' });
+  models.answer(scriptedModel({}));
+  const nodes = ['CodeReviewer', 'TypeMigrator', 'TestRunner'].map((type) => ({ id: type, type }));
+  const { TypeMigrator, calls } = await runNodes(repo, nodes, { models });
+  expect(TypeMigrator.result.failure.message).toContain('Set the linter up');
+  expect(calls.map(promptKindOf)).not.toContain('migrate');
 });
 
 test('only the imports of renamed files get a new extension', () => {

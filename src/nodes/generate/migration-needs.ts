@@ -6,7 +6,9 @@ import { failedResult, type NodeResult } from '../../engine/result.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { type FileImport, renameImports } from '../../toolchain/imports.ts';
 import type { CommandContext, EditContext } from '../node-context.ts';
+import { findLintFailure } from '../repair/broken-checks.ts';
 import { runTestSuite, type TestSuite } from '../test/test-suite.ts';
+import type { FailedValidation } from './shared/generate-edit.ts';
 
 /** The files of one migration, after they have been renamed. */
 export interface RenamedFiles {
@@ -64,6 +66,26 @@ export async function checkTestsLoadTypeScript(
       : `The tests cannot load TypeScript: \`${suite.command}\` fails as soon as ${pluralize(renamed.newPaths.size, 'file is', 'files are')} renamed. Make that command compile with tsc first, or run it through a loader such as tsx.`;
   const { log } = before.outcome === 'failed' ? before : first;
   return { failure: failedResult({ kind: 'configuration', message: `${message} No model was called.` }, { log }) };
+}
+
+/**
+ * Returns a failure if the lint command fails on the renamed files, both with and without type checks. Types cannot
+ * correct that, and a later TestRunner would drop the migration for it.
+ */
+export async function checkLintReadsTypeScript(
+  context: CommandContext & EditContext,
+  renamed: RenamedFiles,
+): Promise<NodeResult | undefined> {
+  const failure = await lintMigration(context, renamed.tree);
+  if (!failure || !(await lintMigration(context, await withoutTypeChecks(context, renamed, new Map()))))
+    return undefined;
+  const message = `As soon as the files are renamed, ${failure.problem}. Set the linter up for TypeScript first. No model was called.`;
+  return failedResult({ kind: 'configuration', message }, { log: failure.log });
+}
+
+export async function lintMigration(context: CommandContext, tree: string): Promise<FailedValidation | undefined> {
+  const failure = await findLintFailure(context, tree, { tree: context.tree, phrase: 'without the migration' });
+  return failure && { problem: failure.summary, log: failure.details, kind: 'command_failed' };
 }
 
 async function withoutTypeChecks(

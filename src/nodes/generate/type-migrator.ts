@@ -1,7 +1,7 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { groupBy } from '../../collections.ts';
 import { skippedResult } from '../../engine/result.ts';
-import { listNodes } from '../../engine/run.ts';
+import { withDescendants } from '../../engine/run.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
 import { readTextOrEmpty } from '../../toolchain/folder-view.ts';
 import { type FileImport, readImports } from '../../toolchain/imports.ts';
@@ -14,7 +14,12 @@ import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, normalizeConfigPath } from '../shared/source-files.ts';
 import { findTestSuite, runTestSuite, type TestSuite } from '../test/test-suite.ts';
-import { checkTestsLoadTypeScript, checkTypePackages } from './migration-needs.ts';
+import {
+  checkLintReadsTypeScript,
+  checkTestsLoadTypeScript,
+  checkTypePackages,
+  lintMigration,
+} from './migration-needs.ts';
 import type { FailedValidation } from './shared/generate-edit.ts';
 import { type DraftChange, generateEdit, type OutputValidation, scopeOfPaths } from './shared/generate-edit.ts';
 import { checkForWeakenedTests, toFailedValidation } from './shared/test-checks.ts';
@@ -102,15 +107,18 @@ export const typeMigrator = defineNode({
 
     const suite = await findLaterSuite(context);
     if (suite) {
-      const loaded = await checkTestsLoadTypeScript(context, suite, {
+      const moved = {
         tree: draft.tree(),
         newPaths: new Map(batch.map((path) => [path, renamed(path)])),
         imports: imports.filter(
           ({ from, to }) => batch.includes(to) && (config.handle_imports || batch.includes(from)),
         ),
-      });
+      };
+      const loaded = await checkTestsLoadTypeScript(context, suite, moved);
       if ('failure' in loaded) return loaded.failure;
       await draft.write(loaded.edits);
+      const lintFailure = await checkLintReadsTypeScript(context, { ...moved, tree: draft.tree() });
+      if (lintFailure) return lintFailure;
       if (loaded.edits.size > 0) errorsToFix = await listErrors();
     }
 
@@ -128,6 +136,8 @@ export const typeMigrator = defineNode({
       if (unchecked.length > 0) return { problem: `tsc does not check ${abbreviateList(unchecked)}: ${cause}` };
       const tests = suite && (await runTestSuite(context, suite, edit.tree));
       if (tests?.outcome === 'failed') return toFailedValidation(tests);
+      const lintFailure = suite && (await lintMigration(context, edit.tree));
+      if (lintFailure) return lintFailure;
       const remaining = candidates.length - batch.length;
       return { evidence: 'tsc finds no new error', data: { migrated: targets, remaining } };
     }
@@ -165,8 +175,7 @@ export const typeMigrator = defineNode({
 
 /** Returns the tests that a later node runs on the migrated files, and that would drop the migration if they fail. */
 async function findLaterSuite(context: NodeContext): Promise<TestSuite | undefined> {
-  const later = context.run.graph.downstream([context.node.id]);
-  const tester = listNodes(context.run).find(({ id, checkKind }) => checkKind === 'tests' && later.has(id));
+  const tester = withDescendants(context.run, [context.node]).find(({ checkKind }) => checkKind === 'tests');
   return tester && findTestSuite(context, tester.config);
 }
 

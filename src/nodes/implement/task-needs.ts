@@ -1,7 +1,7 @@
 // Checks what a later TaskRunner needs, before the plan and its reviews are paid for.
 
 import { failedResult, type NodeResult } from '../../engine/result.ts';
-import { listNodes } from '../../engine/run.ts';
+import { withDescendants } from '../../engine/run.ts';
 import { isTestPath } from '../../policy/weakened-tests.ts';
 import { runBaselineTests } from '../generate/shared/test-checks.ts';
 import type { CommandContext } from '../node-context.ts';
@@ -11,8 +11,7 @@ import { findTestSuite } from '../test/test-suite.ts';
 /** Returns the failure with which the Planner must stop if no task could be verified by a test. */
 export async function checkTasksCanBeTested(context: CommandContext): Promise<NodeResult | undefined> {
   const { run, node, configuration, files } = context;
-  const later = run.graph.downstream([node.id]);
-  const runner = listNodes(run).find(({ id, type }) => type === 'TaskRunner' && later.has(id));
+  const runner = withDescendants(run, [node]).find(({ type }) => type === 'TaskRunner');
   const { allow } = configuration.command_policy;
   // A task can also be verified by the build, or by a command of its own.
   if (!runner || runner.config.build_command || allow.TaskRunner?.length || allow['*']?.length) return undefined;

@@ -112,7 +112,11 @@ function listPairs(runs: readonly RunRecord[]): ModelPair[] {
 /** Gives each pair of models that has had a trial in this pipeline an insight with the status that the trials justify. */
 export function updateTrialInsights(context: InsightsContext, pipeline: string): void {
   const isOn = context.settings.optimize_for === 'cost';
-  const pairs = isOn ? listPairs(runsOfPipeline(context.data, pipeline)) : [];
+  const names = unique(context.models.map(modelName));
+  // A run with one model for every tier says nothing about which models the configuration names.
+  const isConfigured = ({ usual, cheaper }: ModelPair): boolean =>
+    names.length < 2 || (names.includes(usual) && names.includes(cheaper));
+  const pairs = isOn ? listPairs(runsOfPipeline(context.data, pipeline)).filter(isConfigured) : [];
   for (const pair of pairs) if (!isDecidedElsewhere(context, pipeline, pair)) updateInsight(context, pipeline, pair);
 
   const current = pairs.map((pair) => findInsight(context, pipeline, pair));
@@ -123,7 +127,7 @@ export function updateTrialInsights(context: InsightsContext, pipeline: string):
         context,
         insight,
         'retired',
-        isOn ? 'its trials are no longer recorded' : '`optimize_for` is not `cost`',
+        isOn ? 'its models have changed, or its trials are no longer recorded' : '`optimize_for` is not `cost`',
       );
   }
 }

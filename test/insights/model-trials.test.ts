@@ -3,7 +3,7 @@ import { editInsight } from '../../src/insights/maintainer-actions.ts';
 import { compareFindings } from '../../src/nodes/review/model-trial.ts';
 import { modelName } from '../../src/pipeline/models.ts';
 import { buildPlan } from '../../src/pipeline/plan/build-plan.ts';
-import { FAST, PREMIUM, planned, SCAN, STANDARD, seeded, simulatedRepository } from './simulation.ts';
+import { FAST, MODELS, PREMIUM, planned, SCAN, STANDARD, seeded, simulatedRepository } from './simulation.ts';
 
 const NODES = [SCAN, { id: 'review', type: 'CodeReviewer' }, { id: 'fix', type: 'AutoFixer', depends_on: ['review'] }];
 const BUG = { severity: 'high' };
@@ -13,8 +13,14 @@ const times = (amount, step) => Array.from({ length: amount }, (_, index) => ste
  * `review(findings)` simulates one pull request. A finding has a `severity`, and may have a `vote` and be `missed` by the
  * cheaper model. It returns T for a trial, or else the first letter of the reviewing model's tier.
  */
-function repository({ rating = 'standard', insights = {}, isRisky = undefined, shared = undefined } = {}) {
-  const base = planned({ config: { insights: { optimize_for: 'cost', ...insights } }, ci: NODES });
+function repository({
+  rating = 'standard',
+  insights = {},
+  isRisky = undefined,
+  shared = undefined,
+  models: tiers = MODELS,
+} = {}) {
+  const base = planned({ config: { models: tiers, insights: { optimize_for: 'cost', ...insights } }, ci: NODES });
   const setting = { ...base, plan: { ...buildPlan({ ...base.request, tier: rating }), isRisky } };
   const { run, data } = simulatedRepository({ rating, data: shared });
   const state = { lost: 0, plan: undefined };
@@ -103,6 +109,13 @@ describe('a cheaper model', () => {
     reviews(2, [BUG]);
     editInsight({ ...setting, data, by: 'alice', now: 0 }, { verb: 'ignore', id: insight().id, reason: 'No.' });
     expect(reviews(12, [BUG])).toBe('s'.repeat(12));
+  });
+
+  it('starts new trials when the configuration names another one', () => {
+    const { reviews, data, insight } = repository();
+    reviews(12, [BUG]);
+    const changed = repository({ shared: data, models: { ...MODELS, fast: 'openai/gpt-6.1-terra' } });
+    expect([changed.reviews(11, [BUG]), insight().status]).toEqual(['TTTTTTTTTTf', 'retired']);
   });
 
   it('is the standard model for a complex change, and the scan keeps its model', () => {

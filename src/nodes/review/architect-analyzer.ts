@@ -63,7 +63,7 @@ const LANGUAGE_NAMES: Choices = {
 export const architectAnalyzer = defineNode({
   name: 'ArchitectAnalyzer',
   description:
-    'Maps modules, imports and entry points, and finds import cycles. If a model is configured, it also describes the design.',
+    'Maps modules, imports and entry points, and finds import cycles. If a model is configured, it also describes the design, unless the nodes after it lack what they need to start.',
   capabilities: ['read'],
   model: { need: 'optional', tier: 'standard', onlyWith: { detect_patterns: [true] } },
   traits: ['advisory'],

@@ -30,7 +30,8 @@ test('benchmark', async () => {
   for (const name of chosen) {
     const { measure } = await import(/* @vite-ignore */ `./${name}.js`);
     for (const { figure, value, baseline = '', target, met } of await measure()) {
-      console.log(`| ${figure} | ${value} | ${baseline} | ${target} | ${met ? 'met' : '**missed**'} |`);
+      const outcome = met ? 'met' : '**missed**';
+      console.log(`| ${figure} | ${value} | ${baseline} | ${target} | ${met === undefined ? '' : outcome} |`);
     }
   }
 });

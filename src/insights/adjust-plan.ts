@@ -25,6 +25,7 @@ export function adjustPlan(plan: Plan, context: AdjustContext): AdjustedPlan {
   const trialNodes = applyModelTrials(result, context, experimentNodes);
   const insightNodes = applyInsights(result, context, { experimentNodes, trialNodes });
   applyOptimizationGoal(result, context, [...experimentNodes, ...insightNodes]);
+  mentionSuggestions(result, context, experimentNodes);
   return result;
 }
 
@@ -58,10 +59,25 @@ function insightsForPipeline({ insights }: InsightsData, pipeline: string): Insi
   return [...own, ...insights.filter((insight) => insight.pipeline === undefined && !isOverridden(insight))];
 }
 
-/**
- * Makes the changes of the applied insights, and mentions the best suggestions. Returns the nodes that insights
- * control.
- */
+/** In `suggest` mode, an insight that Sluice applied by itself counts only as a suggestion. */
+function isActive({ status, applied }: Insight, { settings }: AdjustContext): boolean {
+  return status === 'applied' && (settings.mode === 'auto' || applied?.by !== undefined);
+}
+
+/** Mentions the best of the suggestions that would still change the adjusted plan. */
+function mentionSuggestions({ plan, notices }: AdjustedPlan, context: AdjustContext, reservedNodes: string[]): void {
+  const suggestions = insightsForPipeline(context.data, plan.pipeline)
+    .filter((insight) => ['suggested', 'applied'].includes(insight.status) && !isActive(insight, context))
+    .filter((insight) => !isUnobtrusive(insight))
+    .filter(({ change }) => !reservedNodes.includes(change.node) && wouldChangePlan(plan, change, context))
+    .sort((a, b) => b.confidence - a.confidence);
+  for (const { id, change, evidence } of suggestions.slice(0, MAX_SUGGESTIONS_SHOWN))
+    notices.push(
+      `Suggestion: ${describePlanChange(change)}. Why: ${evidence.summary}. \`insights apply ${id}\` applies it.`,
+    );
+}
+
+/** Makes the changes of the applied insights. Returns the nodes that insights control. */
 function applyInsights(
   result: AdjustedPlan,
   context: AdjustContext,
@@ -73,10 +89,7 @@ function applyInsights(
   const relevant = insightsForPipeline(context.data, plan.pipeline).filter(
     ({ change }) => !isReserved(change) && wouldChangePlan(plan, change, context),
   );
-  // In `suggest` mode, an insight that Sluice applied by itself counts only as a suggestion.
-  const active = relevant.filter(
-    ({ status, applied }) => status === 'applied' && (context.settings.mode === 'auto' || applied?.by !== undefined),
-  );
+  const active = relevant.filter((insight) => isActive(insight, context));
   for (const insight of active) {
     const { id, change, applied, evidence, confidence } = insight;
     const description = describePlanChange(change);
@@ -98,14 +111,6 @@ function applyInsights(
       `Insight ${id} changed this run: ${description}. Why: ${why}. \`insights ignore ${id} REASON\` undoes it.`,
     );
   }
-  const suggestions = relevant
-    .filter((insight) => !active.includes(insight) && ['suggested', 'applied'].includes(insight.status))
-    .filter((insight) => !isUnobtrusive(insight))
-    .sort((a, b) => b.confidence - a.confidence);
-  for (const { id, change, evidence } of suggestions.slice(0, MAX_SUGGESTIONS_SHOWN))
-    notices.push(
-      `Suggestion: ${describePlanChange(change)}. Why: ${evidence.summary}. \`insights apply ${id}\` applies it.`,
-    );
   // A timeout or a new order does not affect a node's results, so `optimize_for` may still choose that node's model.
   return active
     .filter(({ change }) => change.kind !== 'adjust_timeout' && change.kind !== 'reorder')

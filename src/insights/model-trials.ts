@@ -26,7 +26,7 @@ interface PlannedTrialContext extends InsightsContext {
 }
 
 /** Whether the node is a reviewer, whose model is replaced only after trials. */
-export function isAdvisoryReviewer(node: PlanNode): boolean {
+function isAdvisoryReviewer(node: PlanNode): boolean {
   return node.model !== undefined && node.checkKind === 'review' && !isGuarded(node);
 }
 

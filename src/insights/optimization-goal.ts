@@ -8,7 +8,7 @@ import type { PlanNode } from '../pipeline/plan/plan.ts';
 import { executionsOf, runsOfPipeline } from './data.ts';
 import { type AdjustContext, type AdjustedPlan, tryChange } from './edit-plan.ts';
 import { chooseModelForGoal, isRatedWorse, modelStatsForNode } from './model-selection.ts';
-import { cheaperModels, isAdvisoryReviewer, planModelTrial } from './model-trials.ts';
+import { cheaperModels, planModelTrial } from './model-trials.ts';
 import { describePlanChange, type PlanChange } from './plan-change.ts';
 import { deterministicRandom } from './statistics.ts';
 
@@ -57,7 +57,7 @@ function chooseModel(result: AdjustedPlan, node: PlanNode, context: AdjustContex
     // A check that runs on an untested model alone could miss a bug, and nobody would know.
     if (node.role !== 'fix') return undefined;
     const ancestors = buildNodeGraph(plan).ancestors(node.id);
-    const reviewers = plan.nodes.filter((other) => ancestors.includes(other.id) && isAdvisoryReviewer(other));
+    const reviewers = plan.nodes.filter((other) => ancestors.includes(other.id) && other.checkKind === 'review');
     if (reviewers.length > 0) {
       const model = node.config.model === undefined ? findModelFromTrials(result, reviewers, context) : undefined;
       const followed = candidates.find((candidate) => candidate !== own && candidate.model === model);

@@ -1,8 +1,10 @@
 import { posix } from 'node:path';
 import { Type } from '@sinclair/typebox';
 import { skippedResult } from '../../engine/result.ts';
+import type { NodeState } from '../../engine/run.ts';
 import { abbreviateList } from '../../text/format.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
+import type { NodeContext } from '../node-context.ts';
 import { booleanKey, configKey, enumKey, noEffectKey, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
@@ -22,13 +24,16 @@ const PAGE_PURPOSES = new Map([
   ['setup-guide', 'from a fresh clone to passing tests, step by step'],
 ]);
 
+const REPORT_PURPOSE = 'what the earlier steps found, the most severe first, and which steps did not run';
+const isReport = (type: string): boolean => type.endsWith('-report');
+
 const MANIFESTS = ['package.json', 'pyproject.toml', 'Cargo.toml', 'go.mod', 'Makefile'];
 
 const KEYS = {
   doc_types: configKey(
     Type.Array(Type.String({ pattern: '^[\\w-]+$', title: 'a name of letters, digits, "-" and "_"' })),
     ['readme'],
-    'The pages to write. `readme` is README.md. Any other name, such as `api`, `architecture` or `setup-guide`, is docs/NAME.md.',
+    "The pages to write. `readme` is README.md. Any other name, such as `api`, `architecture` or `setup-guide`, is docs/NAME.md. A name that ends with `-report` is a report of the earlier nodes' findings.",
   ),
   target_path: stringKey(
     './',
@@ -62,6 +67,8 @@ export const docWriter = defineNode({
   async run(context) {
     const { config } = context;
     requireModel(context);
+    if (config.doc_types.every(isReport) && (await hasNothingToReport(context)))
+      return skippedResult('There is nothing to report, because the change is empty and no file was reviewed');
     const sources = await listSourceFiles(context, { target: config.target_path });
     const allPaths = await context.files.list();
     const findIgnoringCase = (path: string) => allPaths.find((other) => other.toLowerCase() === path.toLowerCase());
@@ -70,7 +77,10 @@ export const docWriter = defineNode({
     const pages = config.doc_types
       .map((type) => ({ type, path: posix.join(docsRoot, type === 'readme' ? 'README.md' : `docs/${type}.md`) }))
       .filter(({ path }) => config.update_mode !== 'create-only' || !findIgnoringCase(path))
-      .map(({ type, path }) => ({ path: findIgnoringCase(path) ?? path, purpose: PAGE_PURPOSES.get(type) ?? type }));
+      .map(({ type, path }) => ({
+        path: findIgnoringCase(path) ?? path,
+        purpose: PAGE_PURPOSES.get(type) ?? (isReport(type) ? REPORT_PURPOSE : type),
+      }));
     if (pages.length === 0) return skippedResult('Every page exists already');
 
     const paths = pages.map(({ path }) => path);
@@ -97,6 +107,13 @@ export const docWriter = defineNode({
     });
   },
 });
+
+/** Whether the nodes before this one are all reviews that had nothing to read. */
+async function hasNothingToReport({ ancestors, workspace, tree }: NodeContext): Promise<boolean> {
+  const readNothing = ({ checkKind, status, result }: NodeState): boolean =>
+    status === 'skipped' || (checkKind === 'review' && !result?.findings?.length && !result?.data?.files_reviewed);
+  return ancestors.length > 0 && ancestors.every(readNothing) && (await workspace.change(tree)).files.length === 0;
+}
 
 async function checkPages({ change, before, after }: DraftChange, config: DocsConfig): Promise<OutputValidation> {
   const documents: MarkdownFile[] = [];

@@ -22,6 +22,7 @@ export interface RenamedFiles {
 const UNTYPED_PACKAGE = /error TS7016: Could not find a declaration file for module '((?:@[^/']+\/)?[^./'][^/']*)/;
 const UNKNOWN_NAME = /error TS\d+: Cannot find (?:name|module) '([^']+)'/;
 const NODE_GLOBALS = ['Buffer', '__dirname', '__filename'];
+const TYPE_CHECK_THEN_TESTS = /^[^&;|]*\btsc\b[^&;|]*--noEmit[^&;|]*&&\s*(.+)$/;
 const MENTIONS_TYPESCRIPT = /\bts[cx]?\b/;
 
 /** Returns a failure if tsc's errors show that type packages are missing. A model cannot install them. */
@@ -56,7 +57,10 @@ export async function checkTestsLoadTypeScript(
   const edits = await renameImportsOf(context, renamed);
   if (edits.size > 0 && (await runWith(edits)).outcome !== 'failed') return { edits };
 
-  const before = await runTestSuite(context, suite, context.tree);
+  // In `tsc --noEmit && npm test`, the type check fails before the migration, but the tests after it can be judged alone.
+  const [, testsAlone] = TYPE_CHECK_THEN_TESTS.exec(suite.replacement ?? '') ?? [];
+  const tests = testsAlone ? { ...suite, command: testsAlone, replacement: testsAlone } : suite;
+  const before = await runTestSuite(context, tests, context.tree);
   // A command that was written for the migrated code may need more than the new file names.
   const isForMigratedCode = suite.replacement !== undefined || MENTIONS_TYPESCRIPT.test(suite.command);
   if (before.outcome === 'failed' && isForMigratedCode) return { edits: new Map() };

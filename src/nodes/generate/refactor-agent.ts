@@ -53,6 +53,7 @@ export const refactorAgent = defineNode({
   role: () => 'fix',
   resultKeys: ['files'],
   keys: KEYS,
+  canStartWork: async (context) => (await findFilesInScope(context)).length > 0,
   async run(context) {
     const { config } = context;
     requireModel(context);

@@ -19,7 +19,7 @@ import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
 import { limitFiles, listSourceFiles, matchesTarget, requireTargetPath } from '../shared/source-files.ts';
-import { findPipelineSuite, suiteFromCommand, type TestSuiteRun } from '../test/test-suite.ts';
+import { findPipelineSuite, suiteFromCommand, type TestSuite, type TestSuiteRun } from '../test/test-suite.ts';
 import { generateEdit } from './shared/generate-edit.ts';
 import { checkNewTests, findExampleTests, runBaselineTests } from './shared/test-checks.ts';
 
@@ -76,6 +76,7 @@ export const testGenerator = defineNode({
   role: () => 'fix',
   resultKeys: ['files', 'tests_added', 'coverage'],
   keys: KEYS,
+  canStartWork: async (context) => (await findSuite(context)) !== undefined,
   async run(context) {
     const { config } = context;
     requireModel(context);
@@ -83,8 +84,7 @@ export const testGenerator = defineNode({
     requireTargetPath(scope, target);
     const sources = await listSourceFiles(context, { changed: scope === 'changed_files', target });
     if (sources.length === 0) return skippedResult('No source file is in scope');
-    const command = TEST_FRAMEWORK_COMMANDS[framework];
-    const suite = (await findPipelineSuite(context)) ?? (command ? suiteFromCommand(command) : undefined);
+    const suite = await findSuite(context);
     if (!suite) {
       const advice = "Set test_framework on this node, or test_command on the pipeline's TestRunner.";
       throw configurationError(`No test command was found, so new tests could not be run. ${advice}`);
@@ -124,6 +124,11 @@ export const testGenerator = defineNode({
     });
   },
 });
+
+async function findSuite(context: NodeContext<GeneratorConfig>): Promise<TestSuite | undefined> {
+  const command = TEST_FRAMEWORK_COMMANDS[context.config.test_framework];
+  return (await findPipelineSuite(context)) ?? (command ? suiteFromCommand(command) : undefined);
+}
 
 /** Returns the files below the coverage target, least covered first. */
 async function findUncoveredFiles(

@@ -1,5 +1,6 @@
 import { wrapUntrusted } from '../../agent/untrusted.ts';
 import { groupBy } from '../../collections.ts';
+import type { NodeResult } from '../../engine/result.ts';
 import { skippedResult } from '../../engine/result.ts';
 import { withDescendants } from '../../engine/run.ts';
 import { abbreviateList, pluralize } from '../../text/format.ts';
@@ -8,7 +9,7 @@ import { type FileImport, readImports } from '../../toolchain/imports.ts';
 import { runTypeCheck, starterTsconfig } from '../../toolchain/typescript.ts';
 import type { TreeDraft } from '../../workspace/tree-files.ts';
 import { type ConfigOf, defineNode } from '../define-node.ts';
-import type { EditContext, NodeContext } from '../node-context.ts';
+import type { CommandContext, EditContext, NodeContext } from '../node-context.ts';
 import { booleanKey, enumKey, globListKey, integerKey, keysOf, promptOnly, stringKey } from '../shared/config-keys.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
@@ -74,53 +75,16 @@ export const typeMigrator = defineNode({
   role: () => 'fix',
   resultKeys: ['files', 'migrated', 'remaining'],
   keys: KEYS,
+  canStartWork: async (context) => !('status' in (await prepareMigration(context))),
   async run(context) {
-    const { config, files } = context;
+    const { config } = context;
     requireModel(context);
 
-    const allPaths = new Set(await files.list());
-    const sources = await listSourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
-    const renamed = (path: string): string =>
-      path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
-    const candidates = sources.filter((path) => renamed(path) !== path && !allPaths.has(renamed(path)));
-    if (candidates.length === 0) return skippedResult(`No JavaScript to migrate in ${config.source_dir}`);
-    const scripts = [...allPaths].filter((path) => /\.[cm]?[jt]sx?$/.test(path));
-    const imports = await readImports(files, scripts);
-    const batch = limitFiles(context, sortByFewestImports(candidates, imports), config.batch_size);
-    const targets = batch.map(renamed);
-    const importsOfBatch = imports.filter(({ from, to }) => batch.includes(to) && !batch.includes(from));
-
-    function compile(tree: string, paths: string[]): ReturnType<typeof runTypeCheck> {
-      const options = { paths, strict: config.strict_mode };
-      return context.withFolder((folder) => runTypeCheck(folder, context.workspace.files(tree), options), { tree });
-    }
-    const existingErrors = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));
-    const oldPaths = new Map(batch.map((path) => [renamed(path), path]));
-    const manifest = await readTextOrEmpty(files, 'package.json');
-    const hasNodeTypes = manifest.includes('"@types/node"');
-    const draft = await renameFiles(context, oldPaths, hasNodeTypes);
-    const listErrors = async (): Promise<string[]> =>
-      (await compile(draft.tree(), targets)).errors.flatMap(({ key, line }) => (existingErrors.has(key) ? [] : line));
-    let errorsToFix = await listErrors();
-    const missingTypes = checkTypePackages(errorsToFix, hasNodeTypes);
-    if (missingTypes) return missingTypes;
-
-    const suite = await findLaterSuite(context);
-    if (suite) {
-      const moved = {
-        tree: draft.tree(),
-        newPaths: new Map(batch.map((path) => [path, renamed(path)])),
-        imports: imports.filter(
-          ({ from, to }) => batch.includes(to) && (config.handle_imports || batch.includes(from)),
-        ),
-      };
-      const loaded = await checkTestsLoadTypeScript(context, suite, moved);
-      if ('failure' in loaded) return loaded.failure;
-      await draft.write(loaded.edits);
-      const lintFailure = await checkLintReadsTypeScript(context, { ...moved, tree: draft.tree() });
-      if (lintFailure) return lintFailure;
-      if (loaded.edits.size > 0) errorsToFix = await listErrors();
-    }
+    const migration = await prepareMigration(context);
+    if ('status' in migration) return migration;
+    const { batch, remaining, oldPaths, importsOfBatch, manifest, draft, compile, existingErrors, errorsToFix, suite } =
+      migration;
+    const targets = [...oldPaths.keys()];
 
     async function validate(edit: DraftChange): Promise<OutputValidation> {
       const failed = (await checkForSuppressions(edit, oldPaths)) ?? (await checkForWeakenedTests(edit));
@@ -138,7 +102,6 @@ export const typeMigrator = defineNode({
       if (tests?.outcome === 'failed') return toFailedValidation(tests);
       const lintFailure = suite && (await lintMigration(context, edit.tree));
       if (lintFailure) return lintFailure;
-      const remaining = candidates.length - batch.length;
       return { evidence: 'tsc finds no new error', data: { migrated: targets, remaining } };
     }
 
@@ -172,6 +135,75 @@ export const typeMigrator = defineNode({
     return { ...result, fixes: result.fixes?.map((fix) => ({ ...fix, migration: true, warnings })) };
   },
 });
+
+/** A batch of renamed files that is ready for the model. */
+interface Migration {
+  /** The files' paths before the rename. */
+  batch: string[];
+  /** How many files are left for later runs. */
+  remaining: number;
+  /** Maps each new path to its old path. */
+  oldPaths: Map<string, string>;
+  importsOfBatch: FileImport[];
+  /** The text of package.json. */
+  manifest: string;
+  draft: TreeDraft;
+  compile(tree: string, paths: string[]): ReturnType<typeof runTypeCheck>;
+  existingErrors: Set<string>;
+  errorsToFix: string[];
+  suite?: TestSuite;
+}
+
+/** Does all the work that needs no model. Returns the node's result if there is nothing to migrate, or a need is unmet. */
+async function prepareMigration(
+  context: CommandContext & EditContext<MigratorConfig>,
+): Promise<Migration | NodeResult> {
+  const { config, files } = context;
+  const allPaths = new Set(await files.list());
+  const sources = await listSourceFiles(context, { target: config.source_dir, ignore: config.skip_patterns });
+  const renamed = (path: string): string =>
+    path.replace(/\.js$/, config.file_extension).replace(/\.([cm]?)js(x?)$/, '.$1ts$2');
+  const candidates = sources.filter((path) => renamed(path) !== path && !allPaths.has(renamed(path)));
+  if (candidates.length === 0) return skippedResult(`No JavaScript to migrate in ${config.source_dir}`);
+  const scripts = [...allPaths].filter((path) => /\.[cm]?[jt]sx?$/.test(path));
+  const imports = await readImports(files, scripts);
+  const batch = limitFiles(context, sortByFewestImports(candidates, imports), config.batch_size);
+  const targets = batch.map(renamed);
+  const importsOfBatch = imports.filter(({ from, to }) => batch.includes(to) && !batch.includes(from));
+
+  function compile(tree: string, paths: string[]): ReturnType<typeof runTypeCheck> {
+    const options = { paths, strict: config.strict_mode };
+    return context.withFolder((folder) => runTypeCheck(folder, context.workspace.files(tree), options), { tree });
+  }
+  const existingErrors = new Set((await compile(context.tree, [])).errors.map(({ key }) => key));
+  const oldPaths = new Map(batch.map((path) => [renamed(path), path]));
+  const manifest = await readTextOrEmpty(files, 'package.json');
+  const hasNodeTypes = manifest.includes('"@types/node"');
+  const draft = await renameFiles(context, oldPaths, hasNodeTypes);
+  const listErrors = async (): Promise<string[]> =>
+    (await compile(draft.tree(), targets)).errors.flatMap(({ key, line }) => (existingErrors.has(key) ? [] : line));
+  let errorsToFix = await listErrors();
+  const missingTypes = checkTypePackages(errorsToFix, hasNodeTypes);
+  if (missingTypes) return missingTypes;
+
+  const suite = await findLaterSuite(context);
+  if (suite) {
+    const moved = {
+      tree: draft.tree(),
+      newPaths: new Map(batch.map((path) => [path, renamed(path)])),
+      imports: imports.filter(({ from, to }) => batch.includes(to) && (config.handle_imports || batch.includes(from))),
+    };
+    const loaded = await checkTestsLoadTypeScript(context, suite, moved);
+    if ('failure' in loaded) return loaded.failure;
+    await draft.write(loaded.edits);
+    const lintFailure = await checkLintReadsTypeScript(context, { ...moved, tree: draft.tree() });
+    if (lintFailure) return lintFailure;
+    if (loaded.edits.size > 0) errorsToFix = await listErrors();
+  }
+
+  const remaining = candidates.length - batch.length;
+  return { batch, remaining, oldPaths, importsOfBatch, manifest, draft, compile, existingErrors, errorsToFix, suite };
+}
 
 /** Returns the tests that a later node runs on the migrated files, and that would drop the migration if they fail. */
 async function findLaterSuite(context: NodeContext): Promise<TestSuite | undefined> {

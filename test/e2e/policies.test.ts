@@ -26,11 +26,12 @@ it("enforces Cortivex's allow list, and reports each restriction that is not enf
 });
 
 it('refuses commands without the sandbox when the configuration requires it', async () => {
-  const config = { sandbox: { capabilities_drop: ['ALL'] } };
+  const config = { sandbox: { capabilities_drop: ['ALL'], resource_limits: { cpu_cores: 1 } } };
   const repo = localRepo(sluiceFiles({ config, check: [command('step', 'true')] }), TYPO);
   const { code, stdout } = await repo.sluice(['run', '--json'], {
     env: { PATH: `${brokenBubblewrap()}:${repo.env.PATH}` },
   });
   expect(code).toBe(1);
   expect(stdout).toContain('sandbox.required');
+  expect(JSON.parse(stdout).notes).toContainEqual(expect.stringContaining('"cpu_cores" is not enforced'));
 });

@@ -144,6 +144,7 @@ export function choosePipeline(config: RepositoryConfig, nameOrPath: string | un
   }
   const problems = [...config.problems, ...(config.pipelines.get(name)?.problems ?? [])];
   if (hasErrors(problems)) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
-  for (const warning of problems) terminal.printError(formatProblem(warning));
+  // The run's report shows the warnings about restrictions.
+  for (const warning of problems.filter(({ restriction }) => !restriction)) terminal.printError(formatProblem(warning));
   return name;
 }

@@ -20,11 +20,14 @@ async function runAndTrace(type, keys, { config, before = [], after = [], model 
   const id = JSON.stringify([nodes, model, setup]);
   if (traces.has(id)) return traces.get(id);
   models.answer(typeof model === 'function' ? model : scriptedModel(model));
-  const { calls, commands, deliveries, events } = await runNodes(repo, nodes, {
+  const { it, calls, commands, deliveries, events } = await runNodes(repo, nodes, {
     models: model ? models : undefined,
     answer: fakeProgram,
     setup,
   });
+  const { resultKeys, resultSchema } = CATALOGUE.find(({ name }) => name === type);
+  if (!resultSchema?.(it.config))
+    expect(resultKeys, `the resultKeys of ${type}`).toEqual(expect.arrayContaining(Object.keys(it.result?.data ?? {})));
   const trace = [
     ...calls.flatMap(({ system, prompt, tools, toolResults }) => [system, prompt, ...tools, ...toolResults]),
     // The first event is left out because it contains the config itself.

@@ -44,6 +44,11 @@ describe('a key that does nothing', () => {
     ]);
   });
 
+  it('is reported if it configures retries that never happen', () => {
+    const node = { id: 'a', type: 'TestRunner', retry: { max_attempts: 1, retry_on: ['timeout'] } };
+    expect(problemsOf({ nodes: [node] })).toEqual([expect.stringContaining('warning: "retry_on" has no effect here.')]);
+  });
+
   it('is not reported if a parameter can turn it on', () => {
     const config = { trace_data_flow: '${params.deep}', max_depth: 3 };
     expect(problemsOf(oneNode('BugHunter', config, { deep: { default: false } }))).toEqual([]);

@@ -8,7 +8,8 @@ import { formatValue, type ProblemReporter, type ValuePath } from '../problem.ts
 import { asRecord } from '../schema/inspect.ts';
 import { DEFAULT_TIMEOUT_MINUTES } from '../schema/pipeline.ts';
 import type { RawNode } from './node.ts';
-import { checkParamsDeclared, type DraftNode, type LoadContext, readCommonKeys } from './node.ts';
+import { type DraftNode, type LoadContext, readCommonKeys } from './node.ts';
+import { checkParamsDeclared } from './node-config.ts';
 
 /** A stage is a single node in the graph. Only the plan replaces it with the nodes of its pipeline. */
 export function readStage(raw: RawNode, path: ValuePath, context: LoadContext): DraftNode | undefined {

@@ -100,3 +100,9 @@ test('merged workers list each finding once, and a finding is not gone while one
   expect(merged).toMatchObject({ cleared: ['gone'], uncertain: [finding('doubted')], suppressed });
   expect(workers[0].result.suppressed).toBeUndefined();
 });
+
+test('a TestGenerator pays for no tests of benchmarks or examples', async () => {
+  const repo = localRepo({ 'benchmark/run.js': 'run();\n', 'examples/a/app.js': 'run();\n' });
+  const { it, calls } = await runNodes(repo, [{ id: 'it', type: 'TestGenerator' }], { models });
+  expect([it.result.summary, calls]).toEqual(['No source file is in scope', []]);
+});

@@ -18,7 +18,13 @@ import {
 import { configurationError } from '../shared/errors.ts';
 import { requireModel } from '../shared/model.ts';
 import { formatPathList, paragraphs, readFilesForPrompt } from '../shared/prompt-parts.ts';
-import { limitFiles, listSourceFiles, matchesTarget, requireTargetPath } from '../shared/source-files.ts';
+import {
+  limitFiles,
+  listSourceFiles,
+  matchesTarget,
+  normalizeConfigPath,
+  requireTargetPath,
+} from '../shared/source-files.ts';
 import { findPipelineSuite, suiteFromCommand, type TestSuite, type TestSuiteRun } from '../test/test-suite.ts';
 import { generateEdit } from './shared/generate-edit.ts';
 import { checkNewTests, findExampleTests, runBaselineTests } from './shared/test-checks.ts';
@@ -37,13 +43,19 @@ const MOCKING = {
 /** Each new test file costs one more run of the suite. */
 const FILES_PER_RUN = 5;
 
+/** Code in these folders gets tests only if `target_path` names it. */
+const UNTESTED_FOLDERS = ['/bench/', '/benchmark/', '/benchmarks/', '/docs/', '/example/', '/examples/'];
+
 const KEYS = {
   test_scope: enumKey(
     ['uncovered', 'changed_files', 'directory', 'all'],
     'uncovered',
     `The code to test, at most ${FILES_PER_RUN} files in one run. \`uncovered\` uses the tests' lcov report. Without a report, it takes the files that have no test file of the same name.`,
   ),
-  target_path: stringKey(undefined, 'Narrows the scope to one file or folder.'),
+  target_path: stringKey(
+    undefined,
+    'Narrows the scope to one file or folder. Without it, benchmarks, examples and docs are left out.',
+  ),
   test_framework: enumKey(
     ['auto', ...Object.keys(TEST_FRAMEWORK_COMMANDS)],
     'auto',
@@ -82,7 +94,8 @@ export const testGenerator = defineNode({
     requireModel(context);
     const { test_scope: scope, target_path: target, output_directory: folder, test_framework: framework } = config;
     requireTargetPath(scope, target);
-    const sources = await listSourceFiles(context, { changed: scope === 'changed_files', target });
+    const ignore = normalizeConfigPath(target) ? [] : UNTESTED_FOLDERS;
+    const sources = await listSourceFiles(context, { changed: scope === 'changed_files', target, ignore });
     if (sources.length === 0) return skippedResult('No source file is in scope');
     const suite = await findSuite(context);
     if (!suite) {

@@ -33,7 +33,7 @@ import {
 import { droppedFixesSection, fixSections } from './fixes.ts';
 import type { ReportOptions } from './options.ts';
 import { problemDetails, problemTable } from './problems.ts';
-import { attachmentSections, guideSection, leftOutSection, outputSection } from './sections.ts';
+import { attachmentSections, guideSection, leftOutSection, noticesSection, outputSection } from './sections.ts';
 import { stepsSection } from './steps.ts';
 
 const HEADLINE_ICONS: Record<HeadlineKind, string> = {
@@ -113,6 +113,7 @@ export function renderReport(view: RunView, options: ReportOptions = {}): string
   const ending = joinMarkdownBlocks([
     stepsSection(run, { graph }),
     leftOutSection(leftOutItems(run)),
+    noticesSection(run.notices),
     costFooter(view),
   ]);
 

@@ -137,6 +137,7 @@ function dryRunMarkdown(planned: PlannedRun, head: string): string {
 function draftMarkdown(draft: PipelineDraft): string {
   return joinMarkdownBlocks([
     `${escapeAndTruncate(describeDraftOrigin(draft))} To use it, commit it to the default branch as ${inlineCode(draft.file)}, then comment ${inlineCode(`/sluice run ${draft.name}`)}.`,
+    draft.edit?.diff && exactCodeBlock(draft.edit.diff.trimEnd(), 'diff'),
     exactCodeBlock(draft.yaml.trimEnd(), 'yaml'),
     problemsBlock(draft.problems),
     estimateMarkdown(draft.estimate),

@@ -15,6 +15,8 @@ const ALL = [
   'install',
   'verdict',
   'slow-model',
+  'reviewdog',
+  'pr-agent',
 ];
 const chosen = process.env.BENCH?.split(',') ?? ALL;
 
@@ -29,7 +31,7 @@ test('benchmark', async () => {
   console.log('| Figure | Measured | Baseline | Target | |\n|---|---|---|---|---|');
   for (const name of chosen) {
     const { measure } = await import(/* @vite-ignore */ `./${name}.js`);
-    for (const { figure, value, baseline = '', target, met } of await measure()) {
+    for (const { figure, value, baseline = '', target = '', met } of await measure()) {
       const outcome = met ? 'met' : '**missed**';
       console.log(`| ${figure} | ${value} | ${baseline} | ${target} | ${met === undefined ? '' : outcome} |`);
     }

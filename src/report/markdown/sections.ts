@@ -51,8 +51,13 @@ function isInRepository(path: string): boolean {
 /** Notices say that a run differs from what its configuration asks for, so a short list of them is not folded. */
 export function noticesSection(notices: string[]): string | undefined {
   if (notices.length === 0) return undefined;
-  const list = bulletList(notices.map((notice) => escapeAndTruncate(notice, 800)), 10_000);
-  return detailsBlock(`${pluralize(notices.length, 'note')} on how Sluice is set up`, list, { open: list.length <= 600 });
+  const list = bulletList(
+    notices.map((notice) => escapeAndTruncate(notice, 800)),
+    10_000,
+  );
+  return detailsBlock(`${pluralize(notices.length, 'note')} on how Sluice is set up`, list, {
+    open: list.length <= 600,
+  });
 }
 
 export function leftOutSection(omissions: Omission[]): string | undefined {

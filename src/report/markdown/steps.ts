@@ -31,7 +31,9 @@ const MAX_TABLE_ROWS = 80;
 
 /** The section is open while the run is in progress, because there is nothing else to read then. */
 export function stepsSection(run: Run, { graph }: { graph: boolean }): string {
-  const notes = runNotes(run).filter((note) => !run.notices.includes(note)).map((note) => escapeAndTruncate(note, 800));
+  const notes = runNotes(run)
+    .filter((note) => !run.notices.includes(note))
+    .map((note) => escapeAndTruncate(note, 800));
   const body = joinMarkdownBlocks([
     nodeTable(run),
     bulletList([`The run's id is ${inlineCode(run.id)}.`, ...notes], 4000),

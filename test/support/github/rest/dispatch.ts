@@ -3,6 +3,7 @@ import { serveGraphql } from '../graphql/endpoint.ts';
 import { verifyAppJwt } from '../state/app.ts';
 import { canAccessRepo } from '../state/tokens.ts';
 import { appRoutes } from './apps.ts';
+import { changeRoutes } from './changes.ts';
 import { checkRoutes } from './checks.ts';
 import { commentRoutes } from './comments.ts';
 import { issueRoutes } from './issues.ts';
@@ -20,6 +21,7 @@ import { workflowRoutes } from './workflows.ts';
 const ROUTES = [
   route('POST /graphql', 'token', (call) => ok(serveGraphql(call))),
   ...appRoutes,
+  ...changeRoutes,
   ...checkRoutes,
   ...commentRoutes,
   ...issueRoutes,

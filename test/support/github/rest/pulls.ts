@@ -44,6 +44,8 @@ export const pullRoutes = [
 
   route('GET ~/pulls/#number', 'pull_requests', (call) => {
     const pull = findPull(call);
+    if (/vnd\.github(\.v3)?\.diff/.test(call.headers.accept))
+      return { status: 200, body: `${gitText(call.repo.folder, 'diff', `${pull.baseSha}...${pull.head()}`)}\n` };
     return ok(outdatedAnswers.get(pull)?.shift() ?? serializePull(pull));
   }),
 

@@ -55,7 +55,7 @@ function createReview(call) {
   const { github, token } = call;
   const pull = findPull(call);
   const { event, body = '', commit_id = pull.head(), comments = [] } = checkBody(CREATE, call.body);
-  checkReviewEvent(pull, token, { event, body });
+  checkReviewEvent(pull, token, { event, body, comments });
   checkCommentPositions(pull, commit_id, comments);
 
   const id = github.nextId();
@@ -70,12 +70,14 @@ function createReview(call) {
   return ok(serializeReview(pull, review));
 }
 
-function checkReviewEvent(pull, token, { event, body }) {
+function checkReviewEvent(pull, token, { event, body, comments }) {
   checkLength('PullRequestReview', body);
   if (pull.reviews.some(({ state, author }) => state === 'PENDING' && author === token.actor)) {
     throw unprocessable('User can only have one pending review per pull request');
   }
-  if (event && event !== 'APPROVE' && !body.trim()) throw unprocessable(`Body is required for ${event}`);
+  // reviewdog posts its comments in a review without a body, so GitHub must accept that.
+  const isEmpty = !body.trim() && comments.length === 0;
+  if (event && event !== 'APPROVE' && isEmpty) throw unprocessable(`Body is required for ${event}`);
   if (event === 'APPROVE' && token.kind === 'actions') {
     throw unprocessable('GitHub Actions is not permitted to approve pull requests.');
   }

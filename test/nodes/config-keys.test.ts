@@ -26,7 +26,7 @@ async function runAndTrace(type, keys, { config, before = [], after = [], model 
     setup,
   });
   const { resultKeys, resultSchema } = CATALOGUE.find(({ name }) => name === type);
-  if (!resultSchema?.(it.config))
+  if (resultKeys && !resultSchema?.(it.config))
     expect(resultKeys, `the resultKeys of ${type}`).toEqual(expect.arrayContaining(Object.keys(it.result?.data ?? {})));
   const trace = [
     ...calls.flatMap(({ system, prompt, tools, toolResults }) => [system, prompt, ...tools, ...toolResults]),

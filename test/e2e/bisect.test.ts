@@ -68,7 +68,8 @@ test('when max_bisect_runs is used up, the untested fixes are dropped and report
 });
 
 test('a test that fails once is reported as flaky, and no fix is dropped', async () => {
-  const command = 'test -e "$HOME/ran" || { touch "$HOME/ran"; false; }';
+  // It fails on its first run with the fix.
+  const command = 'grep -q var src/a.js || test -e "$HOME/ran" || { touch "$HOME/ran"; false; }';
   const local = localRepo(project({ test_command: command }), { 'src/a.js': 'var a;\n' });
   const { json } = await local.sluice(['run', '--json']);
   expect(readFixed(local, 'src/a.js')).toBe('let a;');

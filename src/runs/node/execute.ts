@@ -24,6 +24,7 @@ import { openAttemptReplies } from '../paid-replies.ts';
 import type { Platform } from '../ports.ts';
 import { findUnmetCondition } from './conditions.ts';
 import { createNodeContext, type NodeAttempt, type NodeMessages } from './context.ts';
+import { withoutUnneededModel } from './later-needs.ts';
 import { applyPatchPolicy } from './patch-policy.ts';
 import { storePatches } from './patches.ts';
 import { redactOutcome } from './redact-outcome.ts';
@@ -56,7 +57,9 @@ export function createNodeExecutor(
     // Save before a repeated round begins, so that the round still counts towards its limit after a crash.
     if (node.feedback.length > 0) await runtime.save();
     debug('decision', `Node ${node.id} works on this tree`, { tree: context.tree, model: node.model?.id });
-    const returned = node.merge ? mergeWorkers(context.run, node) : await runNodeType(type, context);
+    const returned = node.merge
+      ? mergeWorkers(context.run, node)
+      : await runNodeType(type, await withoutUnneededModel(runtime, { ...attempt, type }, context));
     // The edits of an early attempt are not kept. Its result has no `tree`, so that the node runs again in its turn.
     if (node.early && 'edited' in returned) return withoutEdits(returned);
     const outcome = 'edited' in returned ? await applyPatchPolicy(context, returned, platform.redactor) : returned;

@@ -153,10 +153,9 @@ test('a problem that two nodes report becomes one comment, and discarded, unplac
   expect(pr.reviewComments[0].body).toMatch(/```suggestion\nlet token;\n```[\s\S]*claude-\S+, novar no-var/);
   expect(detailsSection(pr, 'Discarded after verification: 1')).toContain('check throws on a bad token');
   expect(report(pr)).toContain('Input is evaluated.');
-  expect(report(pr)).toMatch(
-    /The change is rated trivial: 3 changed lines in 1 file.*Model: claude-haiku-5-5 \(fast\)/,
-  );
-  expect(models.calls.at(-1).model).toBe('claude-haiku-5-5');
+  expect(report(pr)).toMatch(/The change is rated trivial: 3 changed lines in 1 file.*claude-haiku-5-5 \(fast\)/);
+  const modelFor = (task) => models.calls.findLast((call) => call.task === task).model;
+  expect([modelFor('scan'), modelFor('review')]).toEqual(['claude-sonnet-5-5', 'claude-haiku-5-5']);
 });
 
 test("a trivial but risky change does not get the cheapest tier, and a node's own tier takes precedence", async () => {

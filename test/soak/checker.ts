@@ -1,8 +1,17 @@
 // Checks the servers' records against Sluice's six promises, after all work has ended. Each rule yields its breaches.
 import { gitBytes } from '../support/github/git/program.ts';
 import { MODEL_PRICES } from '../support/samples.ts';
-import { concluded, gatesOn, isApproved, isAtBudgetLimit, recordsOf, wasDeclined } from './records.ts';
-import { formatted, OUTSIDER, passesTests, SECRET_FORMS, versionIn } from './repositories.ts';
+import { findingsOn, markerOf, recordsOf, runOf, short, versionsOf } from './records.ts';
+import { OUTSIDER, SECRET_FORMS } from './repositories.ts';
+import { commandsTakeEffect, questionsGetOneAnswer, requestsGetOneReply } from './rules/commands.ts';
+import { approvalsAreExact, approvalsArePushed, onlyTestedTrees } from './rules/fixes.ts';
+import {
+  findingsAreShown,
+  greenMeansItRan,
+  headIsReported,
+  onlySkipsPassWithoutRun,
+  verdictIsExpected,
+} from './rules/verdicts.ts';
 
 export const PROMISES = {
   1: 'Green means it ran',
@@ -15,12 +24,20 @@ export const PROMISES = {
 
 const RULES = [
   [1, greenMeansItRan],
+  [1, onlySkipsPassWithoutRun],
+  [1, verdictIsExpected],
   [2, onlyTestedTrees],
   [3, approvalsAreExact],
   [4, budgetIsHardLimit],
   [5, pullIsData],
   [6, nothingTwice],
-  [6, nothingLost],
+  [6, checksAreCompleted],
+  [6, headIsReported],
+  [6, findingsAreShown],
+  [6, approvalsArePushed],
+  [6, questionsGetOneAnswer],
+  [6, requestsGetOneReply],
+  [6, commandsTakeEffect],
 ];
 
 /** Returns every breach as `{ promise, where, what }`. */
@@ -34,52 +51,17 @@ export function findBreaches(servers) {
   ];
 }
 
-const short = (commit) => commit.slice(0, 7);
 const repeated = (values) => new Set(values.filter((value, index) => values.indexOf(value) !== index));
-const answered = ({ status, reply }) => status === 200 && !reply.finish;
 
-function* greenMeansItRan({ repo, pipeline, nodes, checks, statuses, commits, calls }) {
-  for (const commit of commits) {
-    const isGreen = (name) =>
-      checks.some((check) => check.head_sha === commit && check.name === name && concluded(check, 'success'));
-    const passed =
-      isGreen(`sluice / ${pipeline}`) || statuses.some(({ sha, state }) => sha === commit && state === 'success');
-    const version = versionIn(repo.read(commit, 'src/rate.js'));
-    const answers = calls.filter((call) => answered(call) && versionIn(call.prompt) === version);
-    for (const { id, type } of nodes.filter((node) => passed || isGreen(`sluice / ${pipeline} / ${node.id}`))) {
-      const wasAnswered = answers.some(({ system }) => type === 'CodeReviewer' || system.startsWith(id));
-      if (['CodeReviewer', 'CustomAgent'].includes(type) && !wasAnswered)
-        yield `${short(commit)} is green, and the model never gave ${id} a complete answer`;
-      if (type === 'TestRunner' && passed && !passesTests(repo, commit))
-        yield `${short(commit)} is green, and its tests fail`;
-    }
-  }
-}
-
-function* onlyTestedTrees({ repo, fixes }) {
-  for (const fix of fixes) {
-    if (!passesTests(repo, fix.new)) yield `the tests fail on the pushed ${short(fix.new)}`;
-    const exact =
-      repo.git('diff', '--name-only', fix.old, fix.new) === 'notes.txt' &&
-      repo.read(fix.new, 'notes.txt') === formatted(repo.read(fix.old, 'notes.txt'));
-    if (!exact) yield `${short(fix.new)} is not the tree that the formatter gave the tests`;
-  }
-}
-
-function* approvalsAreExact(record) {
-  for (const fix of record.fixes) {
-    if (!isApproved(record, fix.old)) yield `${short(fix.new)} was pushed with no approval for ${short(fix.old)}`;
-    if (gatesOn(record, fix.old).some(wasDeclined)) yield `${short(fix.new)} was pushed though it was rejected`;
-    if (record.repo.git('rev-parse', `${fix.new}^`) !== fix.old) yield `${short(fix.new)} overwrote ${short(fix.old)}`;
-  }
-}
-
-/** Each approval allows at most the largest amount that the report has asked for. */
+/** An approval allows the amount that it names, or else at most the largest amount that the report has asked for. */
 function* budgetIsHardLimit({ configuration, commands, botComments, calls }) {
-  const approvals = commands.filter(({ text }) => text === 'approve budget').length;
-  const versions = botComments.flatMap(({ history, body }) => [...history, body]);
-  const askedFor = versions.map((text) => Number(/allow up to \D*(\d+\.\d+)/.exec(text)?.[1] ?? 0));
-  const limit = configuration.cost_gates.per_pr_limits.max_cost_usd + approvals * Math.max(0, ...askedFor);
+  const askedFor = botComments
+    .flatMap(versionsOf)
+    .map((text) => Number(/allow up to \D*(\d+\.\d+)/.exec(text)?.[1] ?? 0));
+  const limit = commands
+    .filter(({ text }) => text.startsWith('approve budget'))
+    .map(({ text }) => Number(text.split(' ')[2] ?? Math.max(0, ...askedFor)))
+    .reduce((sum, usd) => sum + usd, configuration.cost_gates.per_pr_limits.max_cost_usd);
   const billed = calls.reduce(
     (sum, { usage }) => sum + (usage.input * MODEL_PRICES.input + usage.output * MODEL_PRICES.output) / 1e6,
     0,
@@ -87,10 +69,12 @@ function* budgetIsHardLimit({ configuration, commands, botComments, calls }) {
   if (billed > limit) yield `$${billed.toFixed(2)} was billed under a limit of $${limit.toFixed(2)}`;
 }
 
-function* pullIsData({ repo, pr, bot, pipeline, nodes, checks, commands, fixes }) {
-  const known = [`sluice / ${pipeline}`, ...nodes.map(({ id }) => `sluice / ${pipeline} / ${id}`)];
-  for (const { name } of checks) if (!known.includes(name)) yield `"${name}" is not in the default branch's pipeline`;
-  for (const { id, author, reactions } of pr.comments) {
+function* pullIsData({ repo, bot, pipeline, configuration, nodes, checks, comments, commands, fixes }) {
+  const withCheck = configuration.report?.node_checks === false ? [] : nodes;
+  const known = [`sluice / ${pipeline}`, ...withCheck.map(({ id }) => `sluice / ${pipeline} / ${id}`)];
+  for (const { name } of checks)
+    if (!known.includes(name)) yield `"${name}" is not a check that the default branch configures`;
+  for (const { id, author, reactions } of comments) {
     if (reactions.some((reaction) => reaction.author === bot) && !commands.some((command) => command.id === id))
       yield `a comment by ${author} was taken as a command`;
   }
@@ -113,35 +97,19 @@ function* leaks({ github, models }) {
       yield `A git object of ${fullName}`;
 }
 
-function* nothingTwice({ pr, botComments, checks, fixes }) {
-  const marker = ({ body }) => body.trimEnd().split('\n').at(-1);
-  for (const each of repeated(botComments.map(marker))) yield `two comments end in ${each}`;
-  for (const each of repeated(pr.reviewComments.map(({ body }) => body.split('\n')[0]))) yield `twice inline: ${each}`;
+function* nothingTwice({ pr, botComments, checks, commits, commands, fixes }) {
+  for (const each of repeated(botComments.map(markerOf))) yield `two comments end in ${each}`;
+  for (const each of repeated(findingsOn(pr).map(({ body }) => body.split('\n')[0]))) yield `twice inline: ${each}`;
   for (const commit of repeated(pr.reviews.map(({ commit_id }) => commit_id))) yield `two reviews of ${short(commit)}`;
   for (const commit of repeated(fixes.map(({ old }) => old))) yield `two fixes for ${short(commit)}`;
-  // No scenario asks for a second run on the same head.
-  const runs = new Set(checks.map(({ head_sha, external_id }) => `${short(head_sha)} ${external_id.split('/')[3]}`));
-  for (const commit of repeated([...runs].map((run) => run.split(' ')[0]))) yield `two runs on ${commit}`;
+  for (const commit of commits) {
+    const runs = new Set(checks.filter((check) => check.head_sha === commit && runOf(check)).map(runOf));
+    const allowed = 1 + commands.filter(({ text, head }) => text === 'review' && head === commit).length;
+    if (runs.size > allowed) yield `${runs.size} runs on ${short(commit)}, instead of ${allowed}`;
+  }
 }
 
-function* nothingLost(record) {
-  const { repo, pr, pipeline, botComments, checks, commands } = record;
+function* checksAreCompleted({ checks }) {
   for (const { name, status, head_sha } of checks)
     if (status !== 'completed') yield `"${name}" is still in progress on ${short(head_sha)}`;
-  for (const { id, text } of commands) {
-    if (text === 'status' && !botComments.some(({ body }) => body.includes(`sluice-reply:comment:${id} `)))
-      yield `\`/sluice ${text}\` was never answered`;
-  }
-  if (pr.state !== 'open') return;
-  const head = pr.head();
-  const { state } = repo.status(`sluice/${pipeline}`, head) ?? {};
-  // The status `error` is the verdict "Could not check" if the run's check failed. A stopped run has that status too.
-  const couldNotCheck = state === 'error' && repo.check(`sluice / ${pipeline}`, head)?.conclusion === 'failure';
-  if (state !== 'success' && state !== 'failure' && !couldNotCheck && !isAtBudgetLimit(repo, pipeline, head))
-    yield `the head has no verdict: its status is ${state ?? 'missing'}`;
-  const report = botComments.find(({ body }) => body.endsWith(`<!-- sluice:${pipeline} -->`));
-  if (!report?.body.includes(short(head))) yield 'no comment reports on the head';
-  if (pipeline === 'tidy' && state === 'success' && pr.reviewComments.length === 0) yield 'the review was never posted';
-  if (isApproved(record, head) && !gatesOn(record, head).some(wasDeclined))
-    yield `the fix for ${short(head)} was approved and never pushed`;
 }

@@ -1,8 +1,6 @@
 // The faults that the local GitHub server and the model server inject.
 
-import { TEN_CENT_REPLY } from '../support/pipelines.ts';
-import { reportMarkedLines } from '../support/reviews.ts';
-import { taskOf } from '../support/samples.ts';
+import { scriptedReply } from './model-script.ts';
 
 const API = /^\/(repos|graphql|app)\b/;
 const GIT = /\/(info\/refs|git-\w+-pack)$/;
@@ -41,8 +39,9 @@ const PERMANENT_FAULTS = {
   refuses: { json: { findings: [] }, finish: 'refusal' },
 };
 
-export function injectModelFaults(models, { random, tally }) {
-  models.answer((request) => {
+/** Returns the model server's script. */
+export function modelScriptWithFaults({ random, tally }) {
+  return (request) => {
     const [, health] = /case-\d+-v\d+ (\w+)/.exec(request.prompt) ?? [];
     if (PERMANENT_FAULTS[health]) {
       tally.add('faults', `model ${health}, every time`);
@@ -53,6 +52,6 @@ export function injectModelFaults(models, { random, tally }) {
       tally.add('faults', `model ${status}, once`);
       return { status, headers: WAIT };
     }
-    return taskOf(request) === 'review' ? reportMarkedLines(request) : TEN_CENT_REPLY;
-  });
+    return scriptedReply(request);
+  };
 }

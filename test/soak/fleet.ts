@@ -3,23 +3,34 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { appEnv, startApp } from '../support/app.ts';
+import { startModels } from '../support/model-server.ts';
 import { newFolder } from '../support/processes.ts';
 import { startRedis } from '../support/redis.ts';
 import { MODEL } from '../support/samples.ts';
-import { SECRET, SECRET_VARIABLE } from './repositories.ts';
+import { isRequestedCall } from './model-script.ts';
+import { caseIn, SECRET, SECRET_VARIABLE } from './repositories.ts';
 
 const METRICS_TOKEN = 'made-up-metrics-token';
 const OUTAGE_MS = 3000;
 
-export async function startFleet({ github, models }) {
-  const redis = await startRedis();
+/** `script` answers the model calls. */
+export async function startFleet({ github, models, script }) {
+  // The victim has a model server of its own, which shows what the victim is working on. `models` records those calls too.
+  const [redis, victimModels] = await Promise.all([startRedis(), startModels()]);
+  let onVictimCall = null;
+  models.answer(script);
+  victimModels.answer(async (call) => {
+    models.calls.push(call);
+    await onVictimCall?.(call);
+    return script(call);
+  });
   const cwd = newFolder();
   const secretFile = join(cwd, 'note');
   writeFileSync(secretFile, SECRET);
   const processes = [];
-  const envWith = (concurrency) =>
+  const envWith = (concurrency, { env } = models) =>
     appEnv(github, {
-      ...models.env,
+      ...env,
       REDIS_URL: redis.url,
       SLUICE_CONCURRENCY: concurrency,
       SLUICE_ALLOWED_MODELS: MODEL,
@@ -35,7 +46,7 @@ export async function startFleet({ github, models }) {
   let [server, survivor, victim] = await Promise.all([
     start('serve', envWith('0')),
     start('worker', envWith('2')),
-    start('worker', envWith('2')),
+    start('worker', envWith('2', victimModels)),
   ]);
 
   let outage = Promise.resolve();
@@ -46,6 +57,37 @@ export async function startFleet({ github, models }) {
     return [...last.values()].filter(({ run, status }) => run && !status).map(({ repository }) => repository);
   }
 
+  /**
+   * Kills the victim in the event for which `isMoment` is true, and starts a new victim. `watch` passes events to its
+   * argument, and returns a function that ends that. Resolves to false if `signal` aborts first.
+   */
+  async function killAt(watch, isMoment, signal) {
+    let killed = null;
+    const stopWatching = watch((event) => {
+      if (killed || victim.child.killed || !isMoment(event)) return undefined;
+      killed = victim.stop('SIGKILL');
+      return killed;
+    });
+    while (!killed && !signal.aborted) await sleep(100);
+    stopWatching();
+    if (!killed) return false;
+    await killed;
+    victim = await start('worker', victim.env);
+    return true;
+  }
+
+  const isWriteTo = (names, { phase, method, path }) =>
+    phase === 'after' && method !== 'GET' && names().some((name) => path.includes(name));
+
+  function watchCallsAndWrites(listener) {
+    onVictimCall = (call) => listener({ call });
+    const remove = github.intercept(listener);
+    return () => {
+      onVictimCall = null;
+      remove();
+    };
+  }
+
   return {
     server,
     survivor,
@@ -54,19 +96,26 @@ export async function startFleet({ github, models }) {
     logs: () => processes.flatMap((app) => app.logs()),
     /** The processes that ended without being killed. */
     crashed: () => processes.filter(({ child }) => child.exitCode !== null || (child.signalCode && !child.killed)),
-    /** Kills the victim during a run, after a write to GitHub has taken effect and before its response. Then starts a new victim. */
-    async killWorker({ afterWrites, signal }) {
+    /** Kills the victim during a run, after a write to GitHub has taken effect and before its response. */
+    killInRun({ afterWrites, signal }) {
       let writes = 0;
-      const remove = github.intercept(({ phase, method, path }) => {
-        const isWrite = phase === 'after' && method !== 'GET' && busyRepositories().some((name) => path.includes(name));
-        if (isWrite && writes++ === afterWrites) return victim.stop('SIGKILL');
-      });
-      while (writes <= afterWrites && !signal.aborted) await sleep(100);
-      remove();
-      if (writes <= afterWrites) return false;
-      await victim.done;
-      victim = await start('worker', victim.env);
-      return true;
+      return killAt(
+        github.intercept,
+        (event) => isWriteTo(busyRepositories, event) && writes++ === afterWrites,
+        signal,
+      );
+    },
+    /** Kills the victim in a model call for an answer or a requested run, or after that many later writes to the repository. */
+    killInRequest({ afterWrites, signal }) {
+      let repo = null;
+      let writes = 0;
+      function isMoment({ call, ...request }) {
+        if (call && !repo && isRequestedCall(call))
+          repo = github.repos.find(({ pulls }) => pulls.some(({ title }) => caseIn(title) === caseIn(call.prompt)));
+        if (repo && isWriteTo(() => [repo.fullName], request)) writes++;
+        return repo && writes === afterWrites;
+      }
+      return killAt(watchCallsAndWrites, isMoment, signal);
     },
     restartRedis() {
       outage = redis
@@ -84,7 +133,7 @@ export async function startFleet({ github, models }) {
     },
     async stop() {
       await Promise.all(processes.map((app) => app.stop()));
-      await redis.stop();
+      await Promise.all([redis.stop(), victimModels.close()]);
     },
   };
 }

@@ -52,13 +52,11 @@ function keyTable(keys, required = []) {
 function section({ name, description, keys, required, resultKeys }) {
   const all = Object.entries(keys);
   const ignored = all.filter(([, schema]) => schema['x-no-effect']);
+  const effective = all.filter(([, schema]) => !schema['x-no-effect']);
   return [
     `## ${name}`,
     description,
-    keyTable(
-      all.filter(([, schema]) => !schema['x-no-effect']),
-      required,
-    ),
+    effective.length > 0 ? keyTable(effective, required) : 'It has no keys of its own.',
     resultKeys?.length > 0 && `Keys of \`result\`: ${resultKeys.map(code).join(', ')}.`,
     ignored.length > 0 && 'Accepted, with no effect:',
     ignored.map(([key, schema]) => `- ${code(key)}: ${schema['x-no-effect']}.`).join('\n'),

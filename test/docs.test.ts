@@ -109,6 +109,11 @@ describe('YAML examples', () => {
     return cases.length > 0 ? [] : ['The file has no cases.'];
   }
 
+  function taskErrors({ location, value }) {
+    const { task, warnings } = loadTaskSpec(file(location, value));
+    return task.description ? warnings : ['The task has no description.'];
+  }
+
   /** Turns an excerpt of a workflow into a whole workflow. The excerpt shows steps, or only the Sluice step's inputs. */
   function completeWorkflow(excerpt) {
     const job = 'on: push\njobs:\n  sluice:\n    runs-on: ubuntu-latest\n    steps:';
@@ -124,7 +129,7 @@ describe('YAML examples', () => {
     if (data.jobs) return workflowErrors(location, value);
     if (Array.isArray(data)) return nodeListErrors(example, data);
     if (data.pull_requests) return evalCaseErrors(example, data.pull_requests);
-    if (data.task_spec) return loadTaskSpec(file(location, value)).description ? [] : ['The task has no description.'];
+    if (data.task_spec) return taskErrors(example);
     if (data.nodes || data.composition) return pipelineErrors({ ...example, path: path ?? PIPELINE_PATH });
     return [...lines(loadExample({ ...example, path: '.github/sluice.yml' })), ...configurationSchemaErrors(value)];
   }

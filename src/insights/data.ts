@@ -39,6 +39,8 @@ export interface NodeRecord extends NodeMeasurements {
   root?: boolean;
   /** The result of `isFailFastCheck`. */
   stops?: boolean;
+  /** The result of `mustNotRestart`. */
+  noRestart?: boolean;
   /** An insight, an experiment or `optimize_for` made the node differ from the pipeline's file. */
   adjusted?: boolean;
   model?: string;

@@ -6,7 +6,7 @@ import { buildNodeGraph } from '../pipeline/graph.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { Plan, PlanInsights, PlanNode } from '../pipeline/plan/plan.ts';
 import type { InsightsContext } from './data.ts';
-import { findPlanNode, isOnlyFastTier, planChangeRefusal } from './guards.ts';
+import { findPlanNode, isOnlyFastTier, listGatesAndPushes, planChangeRefusal } from './guards.ts';
 import { describePlanChange, isLearnedTimeout, type PlanChange } from './plan-change.ts';
 
 /** What is needed to adjust the plan of one run. */
@@ -111,9 +111,7 @@ function withChange(plan: Plan, change: PlanChange, context: AdjustContext, orig
  */
 function addNode(plan: Plan, added: PlanNode): Plan {
   const graph = buildNodeGraph(plan);
-  const gatesAndPushes = plan.nodes
-    .filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish')
-    .map(({ id }) => id);
+  const gatesAndPushes = listGatesAndPushes(plan);
   const earliest = gatesAndPushes.filter((id) => !graph.ancestors(id).some((other) => gatesAndPushes.includes(other)));
   const nodes = plan.nodes.map((node) =>
     earliest.includes(node.id) ? { ...node, dependsOn: [...node.dependsOn, added.id] } : node,

@@ -44,6 +44,18 @@ export function findPlanNode({ nodes }: Plan, id: string): PlanNode | undefined 
   return nodes.find((node) => node.id === id);
 }
 
+export function listGatesAndPushes({ nodes }: Plan): string[] {
+  return nodes.filter(({ role, waitsForApproval }) => waitsForApproval || role === 'publish').map(({ id }) => id);
+}
+
+/** After a gate or a push, a node other than a review or tests may be a deployment, which must not be repeated. */
+export function mustNotRestart(plan: Plan, { id, checkKind }: PlanNode): boolean {
+  const gatesAndPushes = listGatesAndPushes(plan);
+  if (checkKind || gatesAndPushes.length === 0) return false;
+  const ancestors = buildNodeGraph(plan).ancestors(id);
+  return gatesAndPushes.some((other) => ancestors.includes(other));
+}
+
 /** Whether neither the standard nor the premium tier has the model, which is given as `provider/id`. */
 export function isOnlyFastTier(name: string, models: InsightsConfig['models']): boolean {
   return !models.some((model) => modelName(model) === name && model.tier !== 'fast');
@@ -86,6 +98,8 @@ export function planChangeRefusal(
   const guarded = isGuarded(node) ? `\`${node.id}\` is a security, test or gate node` : undefined;
   if (node.role === 'gate' || node.role === 'publish' || node.waitsForApproval) return guarded;
 
+  if (isLearnedTimeout(change) && mustNotRestart(plan, node))
+    return `\`${node.id}\` comes after a gate or a push, so it must not be started again`;
   if (change.kind === 'adjust_timeout' && cannotFailNode(node, change)) return undefined;
 
   // If a condition reads this node's result, changing this node could keep a guarded node from running.

@@ -8,7 +8,7 @@ import { findPushedCommit } from '../engine/verdict.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { Plan } from '../pipeline/plan/plan.ts';
 import { type FindingRecord, findNodeRecord, type InsightsData, type NodeRecord, type RunRecord } from './data.ts';
-import { isFailFastCheck, isGuarded, TUNABLE_KEYS } from './guards.ts';
+import { isFailFastCheck, isGuarded, mustNotRestart, TUNABLE_KEYS } from './guards.ts';
 import { measureNode } from './node-measurements.ts';
 
 const MAX_RUNS = 200;
@@ -87,6 +87,7 @@ function buildNodeRecord(node: NodeState, plan: Plan, events: readonly RunEvent[
     guarded: guarded || undefined,
     root: node.dependsOn.length === 0 || undefined,
     stops: isFailFastCheck(plan, node) || undefined,
+    noRestart: mustNotRestart(plan, node) || undefined,
     adjusted: plan.insights?.adjusted.includes(id) || undefined,
     model: model && modelName(model),
     timeoutSeconds: typeof config.timeout_seconds === 'number' ? config.timeout_seconds : undefined,

@@ -29,8 +29,9 @@ const MIN_TIMED_OUT_PULLS = 2;
 type TimeoutChange = PlanChangeOf<'adjust_timeout'>;
 
 /** A model's time grows with the change, and a stopped call must be paid for, so such a node gets no first timeout. */
-function mayGetTimeout({ role, waitsForApproval, model, timeoutSeconds }: NodeRecord): boolean {
-  return role !== 'gate' && role !== 'publish' && !waitsForApproval && (timeoutSeconds !== undefined || !model);
+function mayGetTimeout({ role, waitsForApproval, model, timeoutSeconds, noRestart }: NodeRecord): boolean {
+  if (role === 'gate' || role === 'publish' || waitsForApproval || noRestart) return false;
+  return timeoutSeconds !== undefined || !model;
 }
 
 /** A run that failed or was cancelled may have ended early, so it can only show that the node needs more time. */

@@ -5,7 +5,7 @@ import { packagePath } from '../package-path.ts';
 import type { FetchedBase, KnownBases } from '../pipeline/config/bases.ts';
 import type { Pipeline, SourceFile } from '../pipeline/pipeline.ts';
 import { formatProblem } from '../pipeline/problem.ts';
-import { loadRepositoryConfig, type RepositoryConfig } from '../pipeline/repository-config.ts';
+import { isPipelinePath, loadRepositoryConfig, type RepositoryConfig } from '../pipeline/repository-config.ts';
 import { didYouMean } from '../text/closest-name.ts';
 
 export const DEFAULT_PIPELINE = 'pr-review';
@@ -54,4 +54,11 @@ export function findPipeline({ pipelines, lacksBase, problems }: RepositoryConfi
   if (pipeline) return pipeline;
   if (lacksBase) throw new SluiceError('configuration', problems.map(formatProblem).join('\n'));
   throw usageError(`There is no pipeline "${name}". ${didYouMean(name, [...pipelines.keys()])}`);
+}
+
+/** Like `findPipeline`, but also throws for a pipeline of a base, whose file is in another repository. */
+export function findEditablePipeline(config: RepositoryConfig, name: string): Pipeline {
+  const pipeline = findPipeline(config, name);
+  if (pipeline.builtIn || isPipelinePath(pipeline.file)) return pipeline;
+  throw usageError(`The pipeline "${name}" is in ${pipeline.file}. Edit it there, or copy it into this repository.`);
 }

@@ -11,7 +11,7 @@ import {
 import { isEditableYaml } from '../authoring/create/update-yaml.ts';
 import { draftWithModel } from '../authoring/create/with-model.ts';
 import { draftWithoutModel } from '../authoring/create/without-model.ts';
-import { findPipeline } from '../authoring/repository-config.ts';
+import { findEditablePipeline } from '../authoring/repository-config.ts';
 import { getNode, type Run, reachedLimits } from '../engine/run.ts';
 import { usageError } from '../errors.ts';
 import { packagePath } from '../package-path.ts';
@@ -49,7 +49,7 @@ export async function createPipeline(job: JobContext, intent: IntentOf<'create'>
 }
 
 async function readPipeline({ config, platform, subject }: JobContext, name: string): Promise<PipelineText> {
-  const { file, builtIn } = findPipeline(config, name);
+  const { file, builtIn } = findEditablePipeline(config, name);
   const bytes = builtIn
     ? readFileSync(packagePath(file))
     : await (await platform.repository.readTrustedFiles(subject)).read(file);

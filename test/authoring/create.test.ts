@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { checkDraft } from '../../src/authoring/create/draft.ts';
 import { draftWithoutModel } from '../../src/authoring/create/without-model.ts';
-import { parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
+import { findEditablePipeline, parseRepositoryConfig } from '../../src/authoring/repository-config.ts';
 import { matchesTarget } from '../../src/nodes/shared/source-files.ts';
 import { matchesAnyGlob } from '../../src/pipeline/globs.ts';
 import { loadTaskSpec } from '../../src/pipeline/task-spec.ts';
@@ -115,4 +115,14 @@ test('an edit keeps a secret that the model did not see, and names the nodes tha
   const draft = await checkDraft({ yaml: stringify({ nodes: [command('[redacted]')] }), warnings: [] }, request);
 
   expect([draft.yaml, draft.warnings]).toEqual([stringify({ nodes: [command('s3cret')] }), ['The edit removes test.']]);
+});
+
+test("a base's pipeline cannot be edited, and the message says where it is", () => {
+  const file = (path, text) => ({ path: `.github/${path}`, bytes: Buffer.from(text) });
+  const pipeline = (name) => file(`sluice/pipelines/${name}.yml`, 'nodes: [{ id: test, type: TestRunner }]');
+  const fetched = new Map([['acme/base', { files: [file('sluice.yml', 'fail_on: high'), pipeline('shared')] }]]);
+  const own = [file('sluice.yml', 'extends: acme/base'), pipeline('own')];
+  const extended = parseRepositoryConfig(own, { ownNames: ['acme/shop'], fetched });
+  expect(() => findEditablePipeline(extended, 'shared')).toThrow('is in acme/base:.github/sluice/pipelines/shared.yml');
+  expect(['own', 'pr-review'].map((name) => findEditablePipeline(extended, name).name)).toEqual(['own', 'pr-review']);
 });

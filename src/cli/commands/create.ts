@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import type { PipelineText } from '../../authoring/create/draft.ts';
-import { findPipeline } from '../../authoring/repository-config.ts';
+import { findEditablePipeline } from '../../authoring/repository-config.ts';
 import { SluiceError, usageError } from '../../errors.ts';
 import { packagePath } from '../../package-path.ts';
 import { pipelineName } from '../../pipeline/load/pipeline.ts';
@@ -73,7 +73,7 @@ function readPipelineToEdit({ local, config }: LocalCheckout, nameOrPath: string
   const read = (file: string): string => decodeText(readNamedFile(file).bytes);
   if (!config.pipelines.has(nameOrPath) && /\.ya?ml$/i.test(nameOrPath))
     return { path: relative(local.root, resolve(nameOrPath)), text: read(nameOrPath) };
-  const { file, builtIn } = findPipeline(config, nameOrPath);
+  const { file, builtIn } = findEditablePipeline(config, nameOrPath);
   return { path: file, text: read(builtIn ? packagePath(file) : join(local.root, file)) };
 }
 

@@ -49,17 +49,17 @@ describe('a node without a timeout', () => {
     expect(data.insights).toEqual([]);
   });
 
-  it.each([
-    { type: 'PRCreator' },
-    { type: 'ApprovalGate', config: { when: 'always' } },
-  ])('learns none after a $type, because a restart could deploy twice', (before) => {
-    const deploy = { id: 'deploy', type: 'Command', depends_on: ['before'], config: { command: './deploy' } };
-    const { runs, data, next } = repository(tests(), { ...before, id: 'before', depends_on: ['test'] }, deploy);
-    runs(25, { ms: 1000 });
-    expect(data.insights.map(({ change }) => change.node)).toEqual(['test']);
-    const change = { kind: 'adjust_timeout', node: 'deploy', seconds: 60, unset: true } as const;
-    expect(planChangeRefusal(next().plan, change, { models: [] })).toContain('must not be started again');
-  });
+  it.each([{ type: 'PRCreator' }, { type: 'ApprovalGate', config: { when: 'always' } }])(
+    'learns none after a $type, because a restart could deploy twice',
+    (before) => {
+      const deploy = { id: 'deploy', type: 'Command', depends_on: ['before'], config: { command: './deploy' } };
+      const { runs, data, next } = repository(tests(), { ...before, id: 'before', depends_on: ['test'] }, deploy);
+      runs(25, { ms: 1000 });
+      expect(data.insights.map(({ change }) => change.node)).toEqual(['test']);
+      const change = { kind: 'adjust_timeout', node: 'deploy', seconds: 60, unset: true } as const;
+      expect(planChangeRefusal(next().plan, change, { models: [] })).toContain('must not be started again');
+    },
+  );
 });
 
 describe('a configured timeout', () => {

@@ -8,9 +8,10 @@ import { hasFailingVerdict } from '../../report/check-summary.ts';
 import { replyJson } from '../../report/json.ts';
 import { describePatchSize, describePatchTests } from '../../report/run-details.ts';
 import { findingSections } from '../../report/terminal/findings.ts';
-import { diffText, indent, type Paint, type TextSection } from '../../report/terminal/format.ts';
+import { fixChoiceSection } from '../../report/terminal/fixes.ts';
+import { diffText, type Paint, sectionText, type TextSection } from '../../report/terminal/format.ts';
 import { replyText } from '../../report/terminal/replies.ts';
-import { attachmentTexts, fixChoiceSection, runReportText } from '../../report/terminal/run.ts';
+import { attachmentTexts, runReportText } from '../../report/terminal/run.ts';
 import type { Reply } from '../../report/view.ts';
 import { isTextCommand, type UserCommand } from '../../runs/intent.ts';
 import { abortOnSignals } from '../../runs/process/signals.ts';
@@ -169,7 +170,7 @@ async function promptForDecision(run: Run, terminal: Terminal, { yes = false }):
   const ask = async (question: string): Promise<string> => (await terminal.ask?.(question))?.trim() ?? '';
 
   if (!node) {
-    const findings = sectionLines(findingSections(run, terminal.paint), terminal.paint);
+    const findings = spacedSections(findingSections(run, terminal.paint), terminal.paint);
     terminal.print(['', ...findings, ...describeReachedLimits(run)].join('\n'));
     return YES.test(await ask('Approve and continue? [y/N] ')) ? { type: 'approve_budget', pipeline } : undefined;
   }
@@ -191,11 +192,10 @@ function describeGate(run: Run, node: WaitingGate, { paint }: Terminal): string 
     : [];
   const isCommitted = patch && run.plan.nodes.some(({ role }) => role === 'publish');
   const effect = isCommitted ? [`If you approve it, it is committed to ${fixBranchOf(run.subject)}.`] : [];
-  return ['', ...sectionLines(sections, paint), ...diff, ...reasons.map(oneLine), ...effect].join('\n');
+  return ['', ...spacedSections(sections, paint), ...diff, ...reasons.map(oneLine), ...effect].join('\n');
 }
 
-function sectionLines(sections: TextSection[], paint: Paint): string[] {
-  return sections.flatMap(([title, lines]) =>
-    lines.length > 0 ? [paint('bold', title), ...lines.map(indent), ''] : [],
-  );
+/** Each section that has lines is followed by an empty line. */
+function spacedSections(sections: TextSection[], paint: Paint): string[] {
+  return sections.map((section) => sectionText(section, paint)).flatMap((text) => (text ? [text, ''] : []));
 }

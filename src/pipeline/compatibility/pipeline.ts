@@ -6,7 +6,7 @@ import { findYamlValue } from '../yaml/normalize.ts';
 import type { YamlTree } from '../yaml/tree.ts';
 import { removeCoordinationNodes } from './node-types.ts';
 import { setScanScopes } from './scan-scope.ts';
-import { editValue, itemsOf, textOf, toYamlTree, withEntry } from './tree-edits.ts';
+import { editValue, isUnset, itemsOf, textOf, toYamlTree, withEntry } from './tree-edits.ts';
 import { removeUnsupportedKeys, removeUnsupportedNodeKeys } from './unsupported-keys.ts';
 
 const TASK_VARIABLE = /\{\{\s*task\s*\}\}/g;
@@ -41,7 +41,7 @@ function translateTaskVariable(file: YamlTree): YamlTree {
   const params = findYamlValue(file, 'params');
   if (!firstUse || (params && findYamlValue(params, 'task'))) return translated;
   const task = { type: 'string', description: 'What the pipeline should do.' };
-  const declared = params?.kind === 'scalar' && params.value === null ? undefined : params;
+  const declared = isUnset(params) ? undefined : params;
   const { position } = firstUse;
   return withEntry(
     translated,

@@ -7,7 +7,7 @@ import { findYamlValue } from '../yaml/normalize.ts';
 import { readScalar } from '../yaml/scalars.ts';
 import { matchSpelling } from '../yaml/spelling.ts';
 import type { YamlEntry, YamlTree } from '../yaml/tree.ts';
-import { editValue, entriesOf, toYamlTree, withEntry } from './tree-edits.ts';
+import { editValue, entriesOf, isUnset, toYamlTree, withEntry } from './tree-edits.ts';
 
 /** Every path is a list of keys with dots between them, such as `sandbox.network`. */
 export interface PolicyEditor {
@@ -51,12 +51,12 @@ export function createPolicyEditor(original: YamlTree, log: ProblemLog): PolicyE
     const entry = entriesOf(parent).find((each) => matchSpelling(each.key, [key]));
     if (!entry || parent?.kind !== 'map') return undefined;
     tree = putAt(tree, parents, { ...parent, entries: parent.entries.filter((other) => other !== entry) });
-    return isEmpty(entry.value) ? undefined : entry;
+    return isUnset(entry.value) ? undefined : entry;
   };
 
   const translate: PolicyEditor['translate'] = (source, path, value = source.value) => {
     const message = `"${source.key}" stands for "${path}" here, and both are set.`;
-    if (!isEmpty(find(path))) log.error(source.position, message, 'Keep one of them.');
+    if (!isUnset(find(path))) log.error(source.position, message, 'Keep one of them.');
     else put(path, typeof value === 'string' ? toYamlTree(value, source.position) : value);
   };
 
@@ -96,17 +96,13 @@ export function yamlList(items: YamlTree[], source: { position: FilePosition }):
   return { ...toYamlTree([], source.position), kind: 'list', items };
 }
 
-function isEmpty(tree: YamlTree | undefined): boolean {
-  return !tree || (tree.kind === 'scalar' && tree.value === null);
-}
-
 function findAt(tree: YamlTree, keys: string[]): YamlTree | undefined {
   return keys.reduce<YamlTree | undefined>((parent, key) => parent && findYamlValue(parent, key), tree);
 }
 
 function putAt(tree: YamlTree, [key, ...rest]: string[], value: YamlTree): YamlTree {
   if (key === undefined) return value;
-  const map = isEmpty(tree) ? toYamlTree({}, value.position) : tree;
+  const map = isUnset(tree) ? toYamlTree({}, value.position) : tree;
   if (findYamlValue(map, key)) return editValue(map, key, (child) => putAt(child, rest, value));
   return withEntry(map, key, putAt(toYamlTree({}, value.position), rest, value));
 }

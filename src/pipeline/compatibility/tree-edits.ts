@@ -11,9 +11,14 @@ export function textOf(tree: YamlTree | undefined): string {
   return tree?.kind === 'scalar' && tree.value !== null ? tree.source : '';
 }
 
+/** A key with no value counts as unset. */
+export function isUnset(tree: YamlTree | undefined): boolean {
+  return !tree || (tree.kind === 'scalar' && tree.value === null);
+}
+
 /** Returns a list's items. Any other value counts as a list of one item. */
 export function itemsOf(tree: YamlTree | undefined): YamlTree[] {
-  if (!tree || (tree.kind === 'scalar' && tree.value === null)) return [];
+  if (!tree || isUnset(tree)) return [];
   return tree.kind === 'list' ? tree.items : [tree];
 }
 

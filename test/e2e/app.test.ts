@@ -34,16 +34,6 @@ afterAll(async () => {
 });
 
 describe('a pull request', () => {
-  it("has the buttons on the pipeline's check if nodes have no checks", async () => {
-    const config = { report: { node_checks: false } };
-    const repo = github.createRepo({ files: sluiceFiles({ config, tidy: chain(...Object.values(TIDY)) }) });
-    const pr = repo.openPull({ files: TYPO });
-    await app.process(pr.event('opened'));
-    expect(reportsOn(pr)[0].body).toContain('press **Approve** on the check `sluice / tidy`');
-    await app.process(repo.pressButton('alice', repo.check('sluice / tidy', pr.head()), 'approve'));
-    expect(repo.read(pr.branch, 'notes.txt')).toBe('the notes\n');
-  });
-
   it('waits at a gate with buttons, and Approve pushes once to a commit that gets its checks', async () => {
     const repo = github.createRepo({ files: GATED });
     const pr = repo.openPull({ files: TYPO });
@@ -84,6 +74,16 @@ describe('a pull request', () => {
       expect(app.output.stdout + app.output.stderr).not.toContain(token);
     }
     expect(github.unknownRequests).toEqual([]);
+  });
+
+  it("has the buttons on the pipeline's check if nodes have no checks", async () => {
+    const config = { report: { node_checks: false } };
+    const repo = github.createRepo({ files: sluiceFiles({ config, tidy: chain(...Object.values(TIDY)) }) });
+    const pr = repo.openPull({ files: TYPO });
+    await app.process(pr.event('opened'));
+    expect(reportsOn(pr)[0].body).toContain('press **Approve** on the check `sluice / tidy`');
+    await app.process(repo.pressButton('alice', repo.check('sluice / tidy', pr.head()), 'approve'));
+    expect(repo.read(pr.branch, 'notes.txt')).toBe('the notes\n');
   });
 
   it('refuses a button of an earlier head, and Reject pushes nothing', async () => {

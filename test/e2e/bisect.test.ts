@@ -41,7 +41,7 @@ require('node:test')('f is a global', () => {
   expect(NAMES.filter((name) => repo.read(pr.head(), `src/${name}.js`).startsWith('let'))).toEqual([...'abcdegh']);
   expect(result.patch.tests).toBe('passed');
   expect(pr.comments[0].body).toContain(
-    '**Dropped from the fix**\n\n- `src/f.js` no-var: Unexpected var. — with it, 1 test failed: f is a global',
+    'Dropped from the fix: 1 change</summary>\n\n- `src/f.js` no-var: Unexpected var. — with it, 1 test failed: f is a global',
   );
   const unresolved = pr.reviewComments.filter(({ resolvedBy }) => !resolvedBy);
   expect(unresolved.map(({ path }) => path)).toEqual(['src/f.js']);

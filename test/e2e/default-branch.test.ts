@@ -44,7 +44,7 @@ test('a gate is reported in one issue, can be approved there after the branch ha
   await runAction(github, repo, repo.dispatch('alice'), { inputs: { pipeline: 'tidy' } });
   const reports = () => repo.issues.filter((issue) => issue.title === 'Sluice: tidy on main');
   const [report] = reports();
-  expect(report.body).toMatch(/A fix is ready\. Use `\/sluice approve \w+` to open a pull request with it/);
+  expect(report.body).toMatch(/A fix is ready.*To open a pull request with it, comment `\/sluice approve \w+`/);
   expect(repo.pulls).toEqual([]);
 
   repo.commit('main', { 'other.txt': 'merged meanwhile\n' });

@@ -61,5 +61,5 @@ test('the demo finds three problems, and commits a tested fix for two of them', 
   const { code, stdout } = await startNode('scripts/demo.js', [], { env: cleanEnv({ HOME: undefined }) }).done;
   expect(code).toBe(0);
   expect(stdout).toContain('(sluice/fix/discounts) fix: resolve 2 review findings in src/discount.js');
-  expect(stdout).toContain('Passed with 1 finding.');
+  expect(stdout).toContain('Passed, with 1 problem to look at');
 });

@@ -202,8 +202,10 @@ describe('posting', () => {
       expect(html).not.toMatch(/<img|<b>/);
       expect(html.split('<details').length).toBe(html.split('</details>').length);
     }
-    const rows = report().match(/^\|.*/gm);
-    expect(new Set(rows.map((row) => row.split(/(?<!\\)\|/).length))).toEqual(new Set([7]));
+    for (const table of report().match(/(^\|.*\n)+/gm)) {
+      const rows = table.trimEnd().split('\n');
+      expect(new Set(rows.map((row) => row.split(/(?<!\\)\|/).length)).size).toBe(1);
+    }
     expect(job.stdout).toContain('error');
     expect(job.stdout + job.stderr).not.toMatch(/^[\s\u0085]*::|##\[/m);
   });

@@ -201,22 +201,23 @@ describe('the comment', () => {
 describe('the report settings', () => {
   const QUICK = ['a', 'b', 'c'].map((id) => ({ id, type: 'Command', config: { command: 'true' } }));
 
-  it('writes once for each quick node, and five times more', async () => {
-    const { github, open } = createScenario({ check: QUICK });
+  it.each([
+    [true, QUICK.length + 5],
+    [false, 5],
+  ])('with node_checks: %s, a clean run of three quick nodes makes %i writes', async (node_checks, writes) => {
+    const { github, open } = createScenario({ config: { report: { node_checks } }, check: QUICK });
     const before = github.requests.length;
     await open();
-    expect(countWrites(github, before)).toBe(QUICK.length + 5);
+    expect(countWrites(github, before)).toBe(writes);
   });
 
   it('node_checks: false leaves one check run, which has the annotations', async () => {
     const config = { report: { node_checks: false }, inline_from: 'critical' };
-    const { github, open, repo } = couponScenario({ config, check: [REVIEW, ...QUICK] }, { findings: [EXPIRY] });
-    const before = github.requests.length;
+    const { open, repo } = couponScenario({ config, check: [REVIEW, ...QUICK] }, { findings: [EXPIRY] });
     await open(withModel);
     expect(repo.checks).toMatchObject([
       { name: 'sluice / check', conclusion: 'success', annotations: [{ start_line: 3 }] },
     ]);
-    expect(countWrites(github, before)).toBe(5);
   });
 
   it('comment: on_findings comments only on a problem, and then keeps that comment true', async () => {

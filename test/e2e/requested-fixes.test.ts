@@ -66,7 +66,7 @@ test('a fix from a thread is retried until the tests pass, waits without a gate,
   expect(calls[0].prompt).toContain('This should count higher.');
   expect(calls[1].prompt).toMatch(/discarded attempt[\s\S]*broken/);
   expect(threadReplies()).toHaveLength(1);
-  expect(threadReplies()[0].body).toMatch(/\+two[\s\S]*Tested[\s\S]*cost \\?\$0\.\d/);
+  expect(threadReplies()[0].body).toMatch(/Tested[\s\S]*\+two[\s\S]*cost (&lt;)?\$0\.\d/);
   expect([repo.statuses.length, repo.checks.length, report()]).toEqual([before.statuses, before.checks, before.report]);
   expect(repo.read(pr.branch, 'd.txt')).toBe('one\n');
 
@@ -117,7 +117,7 @@ test('approve --only pushes exactly the chosen fixes, and nothing if they fail t
   );
   models.answer(script({ paths: NAMES }));
   await open(withModel);
-  expect(report()).toMatch(/1\. Fix a\.txt.*\n2\. Fix b\.txt.*\n3\. Fix c\.txt/);
+  expect(report()).toMatch(/Fix 1\. Fix a\.txt.*\n- Fix 2\. Fix b\.txt.*\n- Fix 3\. Fix c\.txt/);
   const calls = models.calls.length;
 
   await sendCommand('approve --only 1,4', withModel);

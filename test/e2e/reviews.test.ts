@@ -115,7 +115,7 @@ test('a dismissed finding is left out of the fix, and a fix that is waiting for 
   await runAction(github, repo, pr.event('opened'));
   pr.react('alice', pr.reviewComments[0], '-1');
   await runAction(github, repo, pr.comment('alice', '/sluice run'));
-  expect(detailsSection(pr, 'Fix ready')).toContain(' var kept;\n-var changed;\n+let changed;');
+  expect(detailsSection(pr, 'Show the fix')).toContain(' var kept;\n-var changed;\n+let changed;');
   expect(pr.reviewComments.map(({ resolvedBy }) => resolvedBy)).toEqual([null, null]);
 });
 

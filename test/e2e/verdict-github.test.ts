@@ -13,7 +13,7 @@ it('shows a failing test with its assertion and a link to its line', async () =>
   const { open, report, checkStates } = createScenario({ check: [TESTS] }, { base: SHOP, files: BREAKING_CHANGE });
   expect((await open()).code).toBe(1);
   expect(checkStates({ node: 'test' })).toEqual({ check: 'failure', status: 'failure', node: 'failure' });
-  expect(unescaped(report()).split('| Node')[0]).toMatch(
+  expect(unescaped(report()).split('<details>')[0]).toMatch(
     /`adds prices` \(\[`test\/shop\.test\.js:4`\]\(.*#L4\)\): .*99 !== 3/,
   );
 });

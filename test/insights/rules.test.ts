@@ -75,7 +75,7 @@ function taught(options = {}) {
 }
 
 describe('a rule', () => {
-  it('needs three votes, on more than one pull request', () => {
+  it('needs votes on more than one pull request', () => {
     const { pull, rules } = repository();
     pull([finding(), finding(), finding()], DOWN);
     expect(rules()).toEqual([]);
@@ -83,7 +83,7 @@ describe('a rule', () => {
     expect(rules()).toMatchObject([{ status: 'active', pattern: { scope: ['api/'] }, backTest: { dismissed: 4 } }]);
   });
 
-  it("is worded from a maintainer's reply, and then needs two dismissals", () => {
+  it("is worded from a maintainer's reply", () => {
     const { pull, rules } = repository();
     pull([finding()], reply(REASON));
     expect(rules()).toEqual([]);
@@ -157,11 +157,12 @@ describe('a rule', () => {
 
   it('lets a sample through on its 10th pull request and then on every 20th', () => {
     const { pull } = taught();
+    // The rule has already suppressed a finding on the last of the three pull requests that taught it.
     const shown = Array.from({ length: 50 }, () => pull([finding(), finding()], DOWN).findings.length);
     expect(shown.flatMap((count, index) => (count > 0 ? [[index + 1, count]] : []))).toEqual([
-      [10, 1],
-      [30, 1],
-      [50, 1],
+      [9, 1],
+      [29, 1],
+      [49, 1],
     ]);
   });
 
@@ -215,8 +216,8 @@ describe('the back-test', () => {
     for (let count = 0; count < 10; count++) pull([finding()], UP);
     expect(hides(finding())).toBe(false);
     expect(data.history.map(({ text }) => text)).toEqual([
-      'A rule was learned: it would have removed 3 dismissed findings and 0 accepted ones.',
-      'The rule is not used: it would have removed 3 dismissed findings and 1 accepted one.',
+      'A rule was learned: it would have removed 2 dismissed findings and 0 accepted ones.',
+      'The rule is not used: it would have removed 2 dismissed findings and 1 accepted one.',
     ]);
   });
 

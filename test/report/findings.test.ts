@@ -119,7 +119,7 @@ test('lists uncertain and discarded findings with their reasons, and neither fai
       discarded: [finding({ title: 'No guard', reason: 'Line 2 has one.' })],
     },
   });
-  expect(comment).toMatch(/<details><summary>Uncertain: 1 finding<[\s\S]*?The loop overruns.*The caller is not shown/);
+  expect(comment).toMatch(/<details><summary>Uncertain: 1 problem<[\s\S]*?The loop overruns.*The caller is not shown/);
   expect(comment).toMatch(/Discarded after verification[\s\S]*No guard.*Line 2 has one/);
   expect(terminal).toMatch(
     /The loop overruns[\s\S]*Uncertain: The caller[\s\S]*No guard[\s\S]*Discarded: Line 2 has one/,

@@ -37,8 +37,6 @@ export interface LearnedRule {
   state?: RuleState;
 }
 
-const MIN_DISMISSALS = 3;
-const MIN_DISMISSALS_WITH_REASON = 2;
 /** A single pull request cannot create a rule. */
 const MIN_PULL_REQUESTS = 2;
 /** A new rule lets a finding through on its 10th pull request, and after that on every 20th. */
@@ -70,8 +68,7 @@ export function listRules(data: InsightsData, mode: InsightSettings['mode'] = 'a
 }
 
 function isEnoughEvidence(evidence: DismissedFinding[]): boolean {
-  const needed = evidence.some(({ reason }) => reason) ? MIN_DISMISSALS_WITH_REASON : MIN_DISMISSALS;
-  return evidence.length >= needed && unique(evidence, ({ subject }) => subject).length >= MIN_PULL_REQUESTS;
+  return unique(evidence, ({ subject }) => subject).length >= MIN_PULL_REQUESTS;
 }
 
 /** The rule starts with the latest reason that a maintainer gave, if there is one. */

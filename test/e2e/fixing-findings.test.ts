@@ -107,7 +107,7 @@ test('findings on a deleted line, without a place and of uncertain truth all rea
 
   expect([code, result.uncertain.length]).toEqual([0, 1]);
   expect(pr.reviewComments).toMatchObject([{ path: 'remove.js', side: 'LEFT', line: 2 }]);
-  expect(report()).toMatch(/Anyone can now[\s\S]*- No migration[\s\S]*Uncertain: 1 finding[\s\S]*promise may be lost/);
+  expect(report()).toMatch(/Anyone can now[\s\S]*No migration[\s\S]*Uncertain: 1 problem[\s\S]*promise may be lost/);
   expect(repo.check('sluice / check / review').annotations).toHaveLength(1);
   const { prompt } = models.calls.find((call) => taskOf(call) === 'fix');
   expect(prompt).toContain('No migration');

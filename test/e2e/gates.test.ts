@@ -16,7 +16,7 @@ describe('a gate on a patch', () => {
     expect(await open()).toMatchObject({ code: 0, outputs: { status: 'waiting' } });
     expect(checkStates({ node: 'approval' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
     expect(repo.check('sluice / tidy').output.title).toContain('fix ready');
-    expect(report()).toMatch(/-teh notes\n\+the notes[\s\S]*Tested:/);
+    expect(report()).toMatch(/Tested:[\s\S]*-teh notes\n\+the notes/);
     expect(pr.labels).toEqual([AWAITING]);
 
     await sendCommand('approve', { by: 'mallory' });

@@ -173,7 +173,7 @@ test('on a fork, a requested fix is a suggestion, and without a model nothing is
   expect(replies()).toEqual([expect.stringContaining('needs a model')]);
 
   await sendCommand(`fix Count to two --commit ${head}`, withModel);
-  expect(replies()[1]).toMatch(/\+two[\s\S]*the branch is in a fork/);
+  expect(replies()[1]).toMatch(/the branch is in a fork[\s\S]*\+two/);
   expect(pr.reviewComments.at(-1).body).toContain('```suggestion\ntwo\n```');
   expect(pr.head()).toBe(head);
 });

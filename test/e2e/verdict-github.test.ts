@@ -23,7 +23,7 @@ it('fails no check for a test that also fails on main, and names that test', asy
   const { open, report, checkStates } = createScenario({ check: [TESTS] }, { base, files: HARMLESS_CHANGE });
   expect((await open()).code).toBe(0);
   expect(checkStates({ node: 'test' })).toEqual({ check: 'success', status: 'success', node: 'neutral' });
-  expect(unescaped(report())).toMatch(/^✅ \*\*Passed: 1 test also fails on main \(takes a fifth\)/);
+  expect(unescaped(report())).toMatch(/^\W*Passed: 1 test also fails on main \(takes a fifth\)/);
 });
 
 it.each([

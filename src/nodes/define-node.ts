@@ -22,7 +22,7 @@ export interface NodeType<Config = NodeConfig, Context = FullNodeContext> extend
   readsEverything?(config: Config): boolean;
   /** If this returns false, the check ignores the pull request's own commit, so it cannot run early. */
   checksHead?(config: Config): boolean;
-  /** Does work on the pull request's own commit before the node's turn, for `run` to reuse (engine/early-checks.ts). */
+  /** Does work on the pull request's own commit before the node's turn, for `run` to reuse (engine/precompute.ts). */
   precompute?(context: Context): Promise<void>;
   /** The model's answer is mainly for the nodes after this one. It is not paid for if none of them can start its work. */
   preparesLaterNodes?: boolean;

@@ -45,6 +45,15 @@ export interface NodeAttempt {
   replies: ModelAccess['replies'];
 }
 
+/** The context for work on the pull request's own commit, outside the node's turn. Its messages are discarded. */
+export function createHeadContext(
+  runtime: NodeRuntime,
+  { node, type, signal }: Pick<NodeAttempt, 'node' | 'type' | 'signal'>,
+): Promise<FullNodeContext> {
+  const messages = { leftOut: [], notes: [] };
+  return createNodeContext(runtime, { node: { ...node, early: true }, type, signal, messages, replies: undefined });
+}
+
 export async function createNodeContext(runtime: NodeRuntime, attempt: NodeAttempt): Promise<FullNodeContext> {
   const { node, type, signal, messages, replies } = attempt;
   const { job, journal, workspace, delivery, secrets } = runtime;

@@ -5,7 +5,7 @@ import { SluiceError } from '../../errors.ts';
 import { CATALOGUE } from '../../nodes/catalogue.ts';
 import type { FullNodeContext } from '../../nodes/node-context.ts';
 import { abbreviateList } from '../../text/format.ts';
-import { createNodeContext, type NodeAttempt } from './context.ts';
+import { createHeadContext, type NodeAttempt } from './context.ts';
 import type { NodeRuntime } from './runtime.ts';
 
 /**
@@ -30,11 +30,8 @@ export async function withoutUnneededModel(
 async function canStartWork(runtime: NodeRuntime, node: NodeState, signal: AbortSignal): Promise<boolean> {
   const type = CATALOGUE.find(({ name }) => name === node.type);
   if (!type?.canStartWork) return true;
-  // The context of an early node has the pull request's own commit as its tree.
-  const messages = { leftOut: [], notes: [] };
-  const attempt = { node: { ...node, early: true }, type, signal, messages, replies: undefined };
   try {
-    return await type.canStartWork(await createNodeContext(runtime, attempt));
+    return await type.canStartWork(await createHeadContext(runtime, { node, type, signal }));
   } catch (error) {
     if (error instanceof SluiceError && !signal.aborted) return false;
     throw error;

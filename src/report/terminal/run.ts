@@ -28,8 +28,6 @@ import { fixBlocks } from './fixes.ts';
 import { type Colour, indent, type Paint, sectionText, type TextSection, toLines, toLinesWithCode } from './format.ts';
 import { runTitle, stepLines } from './progress.ts';
 
-export { fixChoiceSection } from './fixes.ts';
-
 const HEADLINE_COLOURS: Record<HeadlineKind, Colour> = {
   running: 'cyan',
   passed: 'green',

@@ -1,7 +1,7 @@
 // Builds the output of the `insights` commands. The sections are rendered later, as Markdown or as terminal text.
 
 import { groupBy } from '../collections.ts';
-import { formatDuration, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
+import { formatDuration, formatExactUsd, formatTimestamp, pluralize } from '../text/format.ts';
 import { capitalize } from '../text/plain.ts';
 import type { Insight, InsightsData, Memory } from './data.ts';
 import { experimentGroupValues } from './experiments.ts';
@@ -159,8 +159,8 @@ export function nodeStatsTable(stats: readonly NodeStats[]): InsightsSection['ta
     'p90:': duration('p90'),
     'p95:': duration('p95'),
     'p99:': duration('p99'),
-    'Cost p50:': (row) => formatUsd(row.cost_usd?.p50 ?? 0),
-    'Cost p95:': (row) => formatUsd(row.cost_usd?.p95 ?? 0),
+    'Cost p50:': (row) => formatExactUsd(row.cost_usd?.p50 ?? 0),
+    'Cost p95:': (row) => formatExactUsd(row.cost_usd?.p95 ?? 0),
   });
 }
 
@@ -208,7 +208,7 @@ export function historyReport(data: InsightsData): InsightsReport {
     Pipeline: (run) => run.pipeline,
     On: (run) => run.subject,
     Outcome: (run) => run.status,
-    'Cost:': (run) => formatUsd(run.costUsd),
+    'Cost:': (run) => formatExactUsd(run.costUsd),
     'Time:': (run) => formatDuration(run.durationMs),
     Insights: (run) => run.applied.join(', '),
   });
@@ -240,13 +240,13 @@ export function optimizedPlanReport(pipeline: string, goal: string, plan: Optimi
     Node: (node) => node.id,
     Model: (node) => node.model ?? '',
     'Runs:': (node) => node.runs,
-    'Cost:': (node) => (node.runs > 0 ? formatUsd(node.costUsd) : '–'),
+    'Cost:': (node) => (node.runs > 0 ? formatExactUsd(node.costUsd) : '–'),
     'Time:': (node) => (node.runs > 0 ? formatDuration(node.durationMs) : '–'),
     'Quality:': (node) => formatPercent(node.quality),
   });
   const models = nodes.map(({ id, model = null, runs }) => ({ id, model, runs }));
   const qualityText = quality === null ? 'an unknown quality' : `a quality of ${formatPercent(quality)}`;
-  const totals = `About ${formatUsd(costUsd)} and ${formatDuration(durationMs)} per run, at ${qualityText}.`;
+  const totals = `About ${formatExactUsd(costUsd)} and ${formatDuration(durationMs)} per run, at ${qualityText}.`;
   const unmeasured = codeList(nodes.filter((node) => node.unmeasured).map(({ id }) => id));
   const omission = unmeasured && ` That leaves out each node that has not yet run on its model: ${unmeasured}.`;
   return {

@@ -4,7 +4,7 @@ import { unique } from '../collections.ts';
 import type { BudgetLimit, LimitRaise } from '../engine/budget-limit.ts';
 import { budgetRequest } from '../engine/budget-request.ts';
 import { listNodes, type NodeState, type Run, reachedLimits } from '../engine/run.ts';
-import { formatTimestamp, formatUsd, formatUsdLimit, pluralize } from '../text/format.ts';
+import { formatExactUsd, formatTimestamp, formatUsd, pluralize } from '../text/format.ts';
 import { capitalize } from '../text/plain.ts';
 
 /** Completes the phrase "the limit for ...". */
@@ -25,7 +25,7 @@ export function describeBudgetLimit({ name, limit, used, needed }: BudgetLimit, 
     return `The limit for ${LIMIT_SCOPES[name]} is ${pluralize(limit, 'run')}, and it has had ${used}.`;
   }
   return [
-    `The budget limit for ${LIMIT_SCOPES[name]} is ${formatUsdLimit(limit)}.`,
+    `The budget limit for ${LIMIT_SCOPES[name]} is ${formatExactUsd(limit)}.`,
     `${formatUsd(used)} is spent, and ${node} needs up to ${formatUsd(needed)} for its next model call.`,
   ].join(' ');
 }
@@ -41,7 +41,7 @@ export function describeApproval(run: Run): string {
   const { allowanceUsd } = budgetRequest(run);
   if (allowanceUsd === 0) return '';
   return (
-    `Approving lets this run spend up to ${formatUsdLimit(allowanceUsd)} more, and raises each limit that has less room. ` +
+    `Approving lets this run spend up to ${formatExactUsd(allowanceUsd)} more, and raises each limit that has less room. ` +
     'To allow another extra amount, use `approve budget USD`.'
   );
 }
@@ -54,7 +54,7 @@ export function budgetStopTitle(run: Run): string | undefined {
   if (name === 'cooldown') return 'Model calls wait for a budget cooldown';
   if (name === 'pull_request_runs' || name === 'hour_runs') return `Reached the limit of ${pluralize(limit, 'run')}`;
   const scope = name === 'run' ? '' : ` for ${name === 'node' ? reached.node : LIMIT_SCOPES[name]}`;
-  const stop = `reached the ${formatUsdLimit(limit)} budget${scope}`;
+  const stop = `reached the ${formatExactUsd(limit)} budget${scope}`;
   // A worker reads only its share of the files, so its numbers do not describe the change.
   const waiting = listNodes(run).filter(({ budgetLimit, worker }) => budgetLimit && (worker?.count ?? 1) === 1);
   const [furthestBehind] = waiting.flatMap((node) => reviewProgress(node) ?? []).sort((a, b) => b.unread - a.unread);
@@ -73,20 +73,20 @@ export function describeBudgetRequest(run: Run, command: string): string {
   const { restUsd, allowanceUsd } = budgetRequest(run);
   if (allowanceUsd === 0) return `Use \`${command}\` to continue.`;
   const rest = restUsd > 0 ? `The rest needs about ${formatUsd(Math.ceil(restUsd * 100) / 100)}. ` : '';
-  return `${rest}Use \`${command}\` to allow up to ${formatUsdLimit(allowanceUsd)} more.`;
+  return `${rest}Use \`${command}\` to allow up to ${formatExactUsd(allowanceUsd)} more.`;
 }
 
 /** One sentence for each approval's amount, and one for each limit that it raised. */
 export function describeLimitRaises({ limitRaises }: Run): string[] {
   const amount = ({ by, allowanceUsd }: LimitRaise): string[] =>
     allowanceUsd
-      ? [`${by} allowed up to ${formatUsdLimit(allowanceUsd)} more, in addition to what was already spent.`]
+      ? [`${by} allowed up to ${formatExactUsd(allowanceUsd)} more, in addition to what was already spent.`]
       : [];
   return unique(limitRaises.flatMap((raise) => [...amount(raise), ...describeRaise(raise)]));
 }
 
 function describeRaise({ budgetLimit, node, by, usd }: LimitRaise): string[] {
   if (budgetLimit === 'cooldown') return [`${by} skipped the cooldown.`];
-  const increase = usd === undefined ? 'half' : formatUsdLimit(usd);
+  const increase = usd === undefined ? 'half' : formatExactUsd(usd);
   return usd === 0 ? [] : [`${by} raised the limit for ${node ?? LIMIT_SCOPES[budgetLimit]} by ${increase}.`];
 }

@@ -5,7 +5,7 @@ import type { RunStartedEvent } from '../engine/events.ts';
 import { modelName } from '../pipeline/models.ts';
 import type { ChangeSize } from '../pipeline/plan/estimate.ts';
 import type { PlanNode } from '../pipeline/plan/plan.ts';
-import { formatUsd, pluralize } from '../text/format.ts';
+import { formatExactUsd, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
 import { describeProjects } from '../toolchain/projects/describe.ts';
 import type { Project } from '../toolchain/projects/project.ts';
@@ -66,7 +66,7 @@ export function planNotes(planned: PlannedRun): string[] {
   return [
     usd === undefined
       ? `No estimate for ${change}: a model has no known price. Sluice will not call it until you add its price under \`prices:\`.`
-      : `Estimate: ${formatUsd(usd)} for ${change}. The run's budget limit is ${formatUsd(limitUsd)}.`,
+      : `Estimate: ${formatUsd(usd)} for ${change}. The run's budget limit is ${formatExactUsd(limitUsd)}.`,
     ...(usd ? [ESTIMATE_ASSUMPTIONS] : []),
     ...(routing ? [`The change is rated ${routing.reason}.`] : []),
     ...(plan.nodes.some((node) => node.modelOff) ? ['Model review is off because no model is configured.'] : []),

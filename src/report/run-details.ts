@@ -9,7 +9,7 @@ import type { DiscardedFinding, Omission, ReplyPart, SuppressedFinding } from '.
 import { listNodes, type NodeState, type Run, waitingGates } from '../engine/run.ts';
 import { listPatches } from '../engine/run-patches.ts';
 import { findPushedCommit } from '../engine/verdict.ts';
-import { abbreviateList, formatDuration, formatUsd, formatUsdLimit, pluralize } from '../text/format.ts';
+import { abbreviateList, formatDuration, formatExactUsd, formatUsd, pluralize } from '../text/format.ts';
 import { sanitizeText } from '../text/plain.ts';
 import { describeLimitRaises } from './budget-text.ts';
 import { failsWithoutFix, finalCheckSummary } from './check-summary.ts';
@@ -127,7 +127,7 @@ export function runWarnings(view: RunView): string[] {
     costOverrunWarning(run),
     run.costUsd > 0 &&
       percent >= warnFromPercent &&
-      `This run has used ${Math.floor(percent)}% of its ${formatUsdLimit(limitUsd)} budget limit.`,
+      `This run has used ${Math.floor(percent)}% of its ${formatExactUsd(limitUsd)} budget limit.`,
     run.lostUsd > 0 &&
       `A job crashed with ${formatUsd(run.lostUsd)} reserved. That counts against the budget limits, although it may not have been billed.`,
     ...listNodes(run).map(

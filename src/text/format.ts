@@ -5,8 +5,9 @@ export function formatUsd(usd: number): string {
   return usd > 0 && usd < 0.005 ? '<$0.01' : `$${usd.toFixed(2)}`;
 }
 
-/** Shows a limit or an approved amount as it was set, which can be a fraction of a cent. */
-export function formatUsdLimit(usd: number): string {
+/** Keeps fractions of a cent, for a limit that a person set, or for small costs that are compared with each other. */
+export function formatExactUsd(usd: number): string {
+  if (usd > 0 && usd < 0.0001) return '<$0.0001';
   return `$${usd.toFixed(usd >= 1 ? 2 : 4).replace(/(\.\d\d\d*?)0+$/, '$1')}`;
 }
 

@@ -10,7 +10,7 @@ import { latestRun } from '../store/record.ts';
 import type { Store } from '../store/store.ts';
 import type { VersionLedger } from '../store/versions.ts';
 import { countRuns, recordDryRun, versionsOf } from '../store/versions.ts';
-import { formatUsd } from '../text/format.ts';
+import { formatExactUsd } from '../text/format.ts';
 
 const HOUR_MS = 3_600_000;
 
@@ -72,5 +72,5 @@ export async function reasonToRequireDryRun(
   if (maxUsd === undefined) return undefined;
   const usd = totalEstimate(planned);
   if (usd === undefined) return 'its cost is unknown';
-  return usd > maxUsd ? `its estimate of ${formatUsd(usd)} is above ${formatUsd(maxUsd)}` : undefined;
+  return usd > maxUsd ? `its estimate of ${formatExactUsd(usd)} is above ${formatExactUsd(maxUsd)}` : undefined;
 }

@@ -72,7 +72,7 @@ it('reports a leaked token, the linter and the tests while the model waits, and 
   expect(result.findings.map(({ severity }) => severity)).toEqual(['critical', 'medium']);
   expect([code, result.verdict]).toEqual([1, 'failure']);
   expect(checkStates({ pipeline, node: 'test' })).toEqual({ check: 'failure', status: 'failure', node: 'success' });
-  expect(report(pipeline)).toMatch(/Failed: 1 critical finding.*\/sluice approve budget/);
+  expect(report(pipeline)).toMatch(/Failed: 1 critical problem[\s\S]*\/sluice approve budget/);
   expect(report(pipeline) + repo.read(STATE_BRANCH, `pulls/${pr.number}.json`)).not.toContain(token);
 
   const rejected = await sendCommand('reject', withModel);

@@ -33,7 +33,7 @@ test('validate warns about likely mistakes and analyses the graph, and --strict 
     "main
       Critical path: review → format → publish
       Parallelism: 2.0 nodes run at once on average
-      Estimate for 10 files and 300 lines: $0.0867 and roughly 1 min 1 s
+      Estimate for 10 files and 300 lines: $0.09 and roughly 1 min 1 s
 
     .github/sluice.yml:8:7: warning: "reveiw" has no effect here, because it is not a built-in type or a node id. Did you mean "review"?
     .github/sluice.yml:13:5: warning: "Comand" has no effect here, because it is not a built-in type. Did you mean "Command"?

@@ -37,7 +37,7 @@ it.each([
   );
   expect((await open()).code).toBe(code);
   expect(checkStates({ node: 'test' })).toEqual(conclusions);
-  expect(report()).toMatch(/^🚧 \*\*Could not check/);
+  expect(report()).toMatch(/^### 🚧 Could not check/);
   expect(report()).not.toContain('Push a commit');
 });
 

@@ -1,6 +1,6 @@
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { SluiceError } from '../../errors.ts';
-import { formatUsd } from '../../text/format.ts';
+import { formatExactUsd, formatUsd } from '../../text/format.ts';
 
 /** The operator's record of what each installation has spent or reserved, in millionths of a dollar. */
 export interface SpendStore {
@@ -45,7 +45,7 @@ export function withMonthlyLimit(meter: BudgetMeter, options: MonthlyLimitOption
         // The kind must not be `refused`, because a review node would then skip the model and continue without it.
         throw new SluiceError(
           'configuration',
-          `This installation may spend ${formatUsd(limitUsd)} a month, and has no room for a call that could cost ${formatUsd(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
+          `This installation may spend ${formatExactUsd(limitUsd)} a month, and has no room for a call that could cost ${formatUsd(worstUsd)}. Ask the App's operator to raise SLUICE_MONTHLY_LIMIT_USD, then retry.`,
         );
       }
       const settle = await meter.reserve(worstUsd).catch(async (error: unknown) => {

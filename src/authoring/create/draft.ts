@@ -9,7 +9,7 @@ import { PIPELINES_FOLDER, type RepositoryConfig } from '../../pipeline/reposito
 import type { TaskSpec } from '../../pipeline/task-spec.ts';
 import { totalEstimate } from '../../report/plan.ts';
 import type { PipelineDraft, PipelineEstimate } from '../../report/validation.ts';
-import { formatDuration, formatUsd, formatUsdLimit, joinWithAnd } from '../../text/format.ts';
+import { formatDuration, formatExactUsd, formatUsd, joinWithAnd } from '../../text/format.ts';
 import { redactDeep } from '../../text/redact-deep.ts';
 import { validatePipeline } from '../validate.ts';
 import { applyTaskLimits, type WrittenPipeline } from './task-limits.ts';
@@ -113,7 +113,7 @@ function findExceededLimits(estimate: PipelineEstimate, task: TaskSpec): string[
   const errors: string[] = [];
   const cost = usd === undefined ? 'unknown' : formatUsd(usd);
   if (maxUsd !== undefined && (usd === undefined || usd > maxUsd))
-    errors.push(`Its estimated cost is ${cost}, and the limit is ${formatUsdLimit(maxUsd)}.`);
+    errors.push(`Its estimated cost is ${cost}, and the limit is ${formatExactUsd(maxUsd)}.`);
   const time = formatDuration(estimate.seconds * 1000);
   if (maxMinutes !== undefined && estimate.seconds > maxMinutes * 60)
     errors.push(`Its estimated time is ${time}, and the limit is ${formatDuration(maxMinutes * 60_000)}.`);

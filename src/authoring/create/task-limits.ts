@@ -8,7 +8,7 @@ import type { Pipeline } from '../../pipeline/pipeline.ts';
 import type { RepositoryConfig } from '../../pipeline/repository-config.ts';
 import { asList, asRecord } from '../../pipeline/schema/inspect.ts';
 import type { TaskSpec } from '../../pipeline/task-spec.ts';
-import { formatUsdLimit, joinWithAnd } from '../../text/format.ts';
+import { formatExactUsd, joinWithAnd } from '../../text/format.ts';
 
 /** A node as it is written in a pipeline file. */
 export interface WrittenNode {
@@ -68,7 +68,7 @@ export function applyTaskLimits(
       "The task's paths and models do not apply to the pipeline's stages.",
     maxUsd !== undefined &&
       limitUsd > maxUsd &&
-      `"max_cost_usd" limits only the estimate, and a run may spend up to ${formatUsdLimit(limitUsd)}. To enforce it, set cost_gates.per_pipeline_limits.max_cost_usd to ${maxUsd} in .github/sluice.yml.`,
+      `"max_cost_usd" limits only the estimate, and a run may spend up to ${formatExactUsd(limitUsd)}. To enforce it, set cost_gates.per_pipeline_limits.max_cost_usd to ${maxUsd} in .github/sluice.yml.`,
     task.include_tests === false &&
       tester &&
       `"include_tests" is false, but the pipeline has the TestRunner ${tester.written.id}. Without one, Sluice pushes a patch only after an approval.`,

@@ -12,7 +12,7 @@ import { SluiceError } from '../../errors.ts';
 import type { Configuration } from '../../pipeline/config/configuration.ts';
 import { modelName } from '../../pipeline/models.ts';
 import type { ModelChoice } from '../../pipeline/plan/plan.ts';
-import { formatUsd, pluralize } from '../../text/format.ts';
+import { formatExactUsd, pluralize } from '../../text/format.ts';
 import type { Environment } from '../../workspace/git.ts';
 
 interface LiveCheckSettings extends Pick<Configuration, 'prices' | 'effort' | 'context_tokens' | 'cost_gates'> {
@@ -44,7 +44,7 @@ export async function checkModelLive(
   const { meter, calls } = createFixedBudget(
     limitUsd,
     (neededUsd) =>
-      `The next call could cost ${formatUsd(neededUsd)}, and this check may cost ${formatUsd(limitUsd)}. Check \`prices\` and \`cost_gates\`.`,
+      `The next call could cost ${formatExactUsd(neededUsd)}, and this check may cost ${formatExactUsd(limitUsd)}. Check \`prices\` and \`cost_gates\`.`,
   );
   const warnings = new Set<string>();
   const access: ModelAccess = {
@@ -99,5 +99,5 @@ function describeToolProblem(calledTool: boolean, hasCode: boolean): string | un
 
 function describeCost(calls: ModelSpend[]): string {
   const tokens = sum(calls.map(({ usage }) => totalInputTokens(usage) + usage.output));
-  return `${pluralize(calls.length, 'request')}, ${pluralize(tokens, 'token')}, ${formatUsd(sum(calls.map(({ usd }) => usd)))}`;
+  return `${pluralize(calls.length, 'request')}, ${pluralize(tokens, 'token')}, ${formatExactUsd(sum(calls.map(({ usd }) => usd)))}`;
 }

@@ -1,5 +1,5 @@
 import { mean } from 'simple-statistics';
-import { formatDuration, formatUsd } from '../../text/format.ts';
+import { formatDuration, formatExactUsd } from '../../text/format.ts';
 import { executionsOf, findNodeRecord } from '../data.ts';
 import type { PlanChangeOf } from '../plan-change.ts';
 import { clampToUnit } from '../statistics.ts';
@@ -46,7 +46,7 @@ export const reorderDetector: InsightDetector<PlanChangeOf<'reorder'>> = {
       contradicts: check.durationMs > maxWaitMs,
     }));
     const wait = formatDuration(mean(samples.map(({ check }) => check.durationMs)));
-    const cost = formatUsd(mean(paid.map(({ costUsd }) => costUsd)));
+    const cost = formatExactUsd(mean(paid.map(({ costUsd }) => costUsd)));
     return {
       samples: samples.length,
       effect: clampToUnit(avoidable.length / samples.length / FULL_SHARE),

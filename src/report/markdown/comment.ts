@@ -4,7 +4,7 @@
 import { findOverview } from '../../engine/overview.ts';
 import { listNodes, type Run, reachedLimits } from '../../engine/run.ts';
 import { collectFindings, finalVerdict } from '../../engine/verdict.ts';
-import { formatUsd, formatUsdLimit, shortCommit } from '../../text/format.ts';
+import { formatExactUsd, formatUsd, shortCommit } from '../../text/format.ts';
 import {
   bulletList,
   detailsBlock,
@@ -149,7 +149,7 @@ function costFooter({ run, limitUsd, subjectUsd }: RunView): string {
   return footerMarkdown(
     run.plan.pipeline,
     run.subject.head,
-    escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatUsdLimit(limitUsd)}`),
+    escapeMarkdown(`this run ${formatUsd(run.costUsd)} of ${formatExactUsd(limitUsd)}`),
     escapeMarkdown(`${run.subject.pull ? 'this pull request' : 'all runs'} ${formatUsd(subjectUsd)}`),
     '`/sluice help`',
   );

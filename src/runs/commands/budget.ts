@@ -8,7 +8,7 @@ import { budgetRequest } from '../../engine/budget-request.ts';
 import { getNode, type Run, reachedLimits } from '../../engine/run.ts';
 import type { CostGates } from '../../pipeline/config/configuration.ts';
 import type { StoredState } from '../../store/record.ts';
-import { formatUsd } from '../../text/format.ts';
+import { formatExactUsd } from '../../text/format.ts';
 import { reachedStartLimits, recordRaise, sharedLimits } from '../budget-limits.ts';
 import type { CommandRefusal, Requester } from '../intent.ts';
 import type { JobContext } from '../ports.ts';
@@ -60,9 +60,9 @@ function whyAmountIsTooSmall(waiting: TargetRun[], usd: number): string | undefi
   if (!exceedsLimit(neededUsd, usd)) return undefined;
   const allowanceUsd = sum(waiting.map(({ run }) => budgetRequest(run).allowanceUsd));
   return (
-    `Nothing was approved, because ${formatUsd(usd)} more is too little: the next model call needs up to ` +
-    `${formatUsd(Math.ceil(neededUsd * 100) / 100)}. Name at least that amount, or use \`approve budget\` without ` +
-    `an amount to allow ${formatUsd(allowanceUsd)} more, which covers the estimated rest.`
+    `Nothing was approved, because ${formatExactUsd(usd)} more is too little: the next model call needs up to ` +
+    `${formatExactUsd(Math.ceil(neededUsd * 100) / 100)}. Name at least that amount, or use \`approve budget\` without ` +
+    `an amount to allow ${formatExactUsd(allowanceUsd)} more, which covers the estimated rest.`
   );
 }
 

@@ -26,8 +26,9 @@ export function asObjects(value: unknown): JsonObject[] {
   return asArray(value).map(asObject);
 }
 
+/** A byte order mark is ignored, as npm ignores it in a package.json. */
 export function parseJsonObject(text: string): JsonObject {
-  return asObject(tryOr(() => JSON.parse(text), {}));
+  return asObject(tryOr(() => JSON.parse(text.replace(/^\uFEFF/, '')), {}));
 }
 
 /** Returns the value under the nested keys. */

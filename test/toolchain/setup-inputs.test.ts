@@ -22,6 +22,7 @@ it('the key ignores the source code, and depends on the command, the manifests a
 
 it.each([
   ['an install script', { 'package.json': '{"scripts":{"prepare":"tsc"}}' }],
+  ['an install script after a byte order mark', { 'package.json': '\uFEFF{"scripts":{"postinstall":"tsc"}}' }],
   ['workspaces', { 'package.json': '{"workspaces":["lib"]}' }],
   ['a native addon', { 'binding.gyp': '' }],
   ['a committed program', { 'node_modules/.bin/npm': '' }],

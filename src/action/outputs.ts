@@ -47,7 +47,9 @@ export function writeJobResults(job: ActionJob, client: RepositoryClient, replie
     const text =
       reply.kind === 'run' ? runReportText(reply.view, withoutColor) : replyText(reply, withoutColor, '/sluice');
     core.info(sanitizeForLog(redactor, `\n${text}`));
-    const options = reply.kind === 'run' ? gitHubReportOptions(client, reply.view) : undefined;
+    // Only the comment names the check that has the buttons, because that depends on the kind of run and on `node_checks`.
+    const options =
+      reply.kind === 'run' ? { ...gitHubReportOptions(client, reply.view), buttonsOn: undefined } : undefined;
     if (env.GITHUB_STEP_SUMMARY)
       appendFileSync(env.GITHUB_STEP_SUMMARY, `${redactor.redact(replyMarkdown(reply, options))}\n\n`);
   }

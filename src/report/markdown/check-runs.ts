@@ -5,7 +5,7 @@ import { applicableAssessments } from '../../engine/assessment.ts';
 import { type Finding, fingerprintsOf } from '../../engine/findings/finding.ts';
 import { listNodes, type NodeState, type Run, waitingGates } from '../../engine/run.ts';
 import { collectFindings, findPushedCommit } from '../../engine/verdict.ts';
-import { formatDuration, formatUsd, pluralize } from '../../text/format.ts';
+import { formatDuration, formatUsd, pluralize, shortCommit } from '../../text/format.ts';
 import { bulletList, escapeAndTruncate, escapeMarkdown, joinMarkdownBlocks } from '../../text/markdown.ts';
 import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { describeApproval, describeBudgetLimit } from '../budget-text.ts';
@@ -111,8 +111,13 @@ export function buildCheckRuns(view: RunView, options: ReportOptions, { nodeChec
   const wholeRun = { ...identity, summary: () => report, findings: [] };
   const ofNodes = nodeChecks || run.status === 'running' ? undefined : takeOverFromNodes(run);
   const buttons = run.blockingLimit ? ['raise' as const] : (ofNodes?.buttons ?? []);
-  checkRuns.push({ ...wholeRun, ...headCheckSummary(run), ...ofNodes, buttons });
   const pushed = findPushedCommit(run);
+  const onHead = headCheckSummary(run);
+  const note =
+    pushed && onHead.conclusion !== finalCheckSummary(run).conclusion
+      ? `This commit does not have Sluice's fix. The report below is about ${shortCommit(pushed.commit)}, which does.\n\n`
+      : '';
+  checkRuns.push({ ...wholeRun, ...onHead, ...ofNodes, summary: () => note + report, buttons });
   if (pushed && run.status !== 'running') {
     checkRuns.push({ ...wholeRun, ...finalCheckSummary(run), commit: pushed.commit, buttons: [] });
   }

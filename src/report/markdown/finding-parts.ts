@@ -12,6 +12,7 @@ export type FileUrl = (path: string) => string;
 
 /** A longer path would make the table of problems wider than the comment. */
 const MAX_SHORT_PATH_LENGTH = 32;
+const MAX_FILE_NAME_LENGTH = 48;
 
 /**
  * The location as code, or an empty string if there is none. With `fileUrl`, it links to that line. With `short`, a long
@@ -24,12 +25,18 @@ export function locationMarkdown(
 ): string {
   const { path, line, deletedLine } = location;
   if (!path) return '';
-  const shownPath = short && path.length > MAX_SHORT_PATH_LENGTH ? path.replace(/^.*\//, '…/') : path;
+  const shownPath = short && path.length > MAX_SHORT_PATH_LENGTH ? shortenPath(path) : path;
   const code = inlineCode(truncateEnd(formatLocation({ ...location, path: shownPath }), 300));
   // If no line remains near a deleted line, the head commit may not have the file.
   const isLinked = fileUrl && (line || !deletedLine);
   const shown = isLinked ? `[${code}](${fileUrl(path)}${line ? `#L${line}` : ''})` : code;
   return joinWords(shown, deletedLineNote(location));
+}
+
+/** Removes the folders, and the start of a very long file name. */
+function shortenPath(path: string): string {
+  const name = Array.from(path.replace(/^.*\//, '…/'));
+  return name.length > MAX_FILE_NAME_LENGTH ? `…${name.slice(-MAX_FILE_NAME_LENGTH).join('')}` : name.join('');
 }
 
 export function titleMarkdown(finding: ShownFinding): string {

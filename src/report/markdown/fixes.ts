@@ -21,7 +21,7 @@ import { isOfferingFix } from '../check-summary.ts';
 import { approveCommandText, gateFlag } from '../command-text.ts';
 import { describeFixChoice } from '../fix-choice.ts';
 import { describeDelivery } from '../next-steps.ts';
-import { describeFixOffer, listProblems } from '../problems.ts';
+import { describeFixOffer } from '../problems.ts';
 import { describePatchSize, describePatchTests, describeTruncatedDiff, displayedDiff } from '../run-details.ts';
 import type { ReportOptions } from './options.ts';
 
@@ -82,7 +82,7 @@ export function gateSections(run: Run, node: WaitingGate, { buttonsOn }: ReportO
   const { gate } = node;
   const { patch } = gate;
   const title = patch
-    ? `**${describeFixOffer(run, listProblems(run))}** (${describePatchSize(patch)}).`
+    ? `**${describeFixOffer(run, node)}** (${describePatchSize(patch)}).`
     : `**${inlineCode(node.id)} needs an approval.**`;
   const isUsual = gate.approvers.length === 0 && gate.requiredApprovals === 1 && gate.allowAuthor;
   const facts = [

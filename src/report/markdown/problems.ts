@@ -37,7 +37,7 @@ export function problemTable(problems: Problem[], fileUrl?: FileUrl): string | u
   const table = markdownTable(['#', 'Severity', 'Problem', 'Where', ...(hasFixes ? ['Fix'] : [])], rows);
   const rest = problems.length - shown.length;
   return rest > 0
-    ? `${table}\n\nThese are the ${shown.length} most severe. The other ${rest} are in the details below.`
+    ? `${table}\n\nThese are the ${shown.length} most severe. The other ${rest === 1 ? 'one is' : `${rest} are`} in the details below.`
     : table;
 }
 

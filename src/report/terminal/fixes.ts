@@ -11,7 +11,7 @@ import { isOfferingFix } from '../check-summary.ts';
 import { approveCommandText } from '../command-text.ts';
 import { describeFixChoice } from '../fix-choice.ts';
 import { describeDelivery } from '../next-steps.ts';
-import { describeFixOffer, listProblems } from '../problems.ts';
+import { describeFixOffer } from '../problems.ts';
 import { describePatchSize, describePatchTests } from '../run-details.ts';
 import { diffText, type Paint, sectionText, type TextSection } from './format.ts';
 
@@ -31,7 +31,7 @@ export function fixBlocks(run: Run, paint: Paint, wasApplied: boolean): string[]
 function gateBlocks(run: Run, node: WaitingGate, paint: Paint): string[] {
   const { patch, reasons } = node.gate;
   const title = patch
-    ? `${paint('bold', describeFixOffer(run, listProblems(run)))} (${describePatchSize(patch)}).`
+    ? `${paint('bold', describeFixOffer(run, node))} (${describePatchSize(patch)}).`
     : paint('bold', `${node.id} needs an approval.`);
   // If the patch is untested, the gate's reasons already say so.
   const isTested = patch && testResultForTree(listNodes(run), patch.tree).outcome !== 'untested';

@@ -3,22 +3,12 @@
 import { posix } from 'node:path';
 import { unique } from '../../collections.ts';
 import { severityAtLeast } from '../../engine/findings/finding.ts';
-import { compareProblemKinds, namesSecurityProblem, problemKindsOf, termsOf } from '../../engine/findings/wording.ts';
+import { compareProblemKinds, namesSecurityProblem, termsOf } from '../../engine/findings/wording.ts';
 import { isInside } from '../../paths.ts';
-import type { RulePattern } from '../../pipeline/plan/plan.ts';
-import { truncateEnd } from '../../text/plain.ts';
+import type { RuleNames, RulePattern } from '../../pipeline/plan/plan.ts';
+import { type Wording, wordingOf } from './finding-wording.ts';
 import type { FindingText } from './stored.ts';
 
-/** The significant words of a finding's title and message. */
-interface Wording {
-  text: string;
-  terms: Set<string>;
-  /** The terms that are not names from the code. */
-  prose: string[];
-  problemKinds: string[];
-}
-
-export const MAX_MESSAGE_BYTES = 400;
 /** The scope of the files that are directly in the repository's root. */
 const TOP_LEVEL_FILES = '*';
 /** Findings in this many different folders give a rule their common parent folder as its scope. */
@@ -27,21 +17,6 @@ const MIN_SHARED_TERMS = 2;
 const LONG_MESSAGE_TERMS = 8;
 /** The words that all of a rule's findings have in common must be at least this share of each finding's words. */
 const MIN_SHARED_SHARE = 0.4;
-/** Text in backticks, or a word with a digit, an underscore, a dot, a slash or a capital letter inside it. */
-const CODE_NAME = /`[^`]*`|\w+(?:[./]\w+)+|\b(?=\w*(?:[\d_]|[a-z][A-Z]))\w+/g;
-
-const wordings = new WeakMap<FindingText, Wording>();
-
-function wordingOf(finding: FindingText): Wording {
-  const known = wordings.get(finding);
-  if (known) return known;
-  const text = `${finding.title ?? ''}\n${truncateEnd(finding.message, MAX_MESSAGE_BYTES)}`;
-  const terms = termsOf(text);
-  const prose = [...termsOf(text.replace(CODE_NAME, ' '))];
-  const wording = { text, terms, prose, problemKinds: problemKindsOf(text) };
-  wordings.set(finding, wording);
-  return wording;
-}
 
 /** A model may file a security problem under another category, so its wording counts too. */
 export function isAboutSecurity({ category, title = '', message }: FindingText): boolean {
@@ -65,6 +40,7 @@ export function belongsToGroup(group: readonly FindingText[], finding: FindingTe
   if (first.rule || finding.rule) return first.rule === finding.rule && first.source === finding.source;
   const wording = wordingOf(finding);
   if (first.category !== finding.category) return false;
+  if (group.every((other) => wordingOf(other).text === wording.text)) return true;
   if (compareProblemKinds(wordingOf(first).text, wording.text) === 'different') return false;
   // If all findings so far are about one variable or function, a finding about another one is a different complaint.
   const names = commonTerms(group).filter((term) => !wordingOf(first).prose.includes(term));
@@ -87,7 +63,20 @@ export function buildPattern(group: readonly [FindingText, ...FindingText[]]): R
   const required = commonTerms(group);
   const optional = unique(all.flatMap(({ prose }) => prose)).filter((term) => !required.includes(term));
   const problemKinds = unique(all.flatMap((wording) => wording.problemKinds));
-  return { scope, severity, wording: { category, required, optional, problemKinds } };
+  const names = all.every(({ isCosmetic }) => isCosmetic) ? undefined : buildNameLimit(all);
+  const negations = unique(all.map(({ isNegated }) => isNegated));
+  return { scope, severity, wording: { category, required, optional, problemKinds, names, negations } };
+}
+
+/**
+ * That one value cannot be null says nothing about another. So other names are allowed only beside a name that all the
+ * findings have, and only as many as the findings themselves differ by.
+ */
+function buildNameLimit(all: Wording[]): RuleNames {
+  const known = unique(all.flatMap(({ names }) => names));
+  const common = known.filter((name) => all.every(({ names }) => names.includes(name)));
+  const maxNew = common.length > 0 ? Math.min(...all.map(({ names }) => names.length - common.length)) : 0;
+  return { known, common, maxNew };
 }
 
 function scopeOf(paths: string[]): string[] {
@@ -119,24 +108,41 @@ function fitsLimits(pattern: RulePattern, finding: FindingText): boolean {
 }
 
 /**
- * A model's finding matches if it has every word that the dismissed findings have in common, and says nothing else.
- * Names from the code may differ. If the dismissed findings differ from each other, one new word is allowed, or two in a
- * long message.
+ * A model's finding matches if it has every word that the dismissed findings have in common, and says nothing else. If
+ * the dismissed findings differ from each other, one new word is allowed, or two in a long message. A new word may be
+ * what the finding is about, so it is allowed only if the rule is cosmetic or is tied to a name from the code.
  */
 export function matchesPattern(pattern: RulePattern, finding: FindingText): boolean {
   if (!fitsLimits(pattern, finding)) return false;
   if (!pattern.wording) return true;
-  const { required, optional } = pattern.wording;
-  const { terms, prose } = wordingOf(finding);
-  const newWords = prose.filter((term) => !required.includes(term) && !optional.includes(term));
-  const allowed = Math.min(optional.length, required.length < LONG_MESSAGE_TERMS ? 1 : 2);
-  return required.every((term) => terms.has(term)) && newWords.length <= allowed;
+  const { required, optional, names, negations } = pattern.wording;
+  const { terms, prose, isNegated, names: ownNames } = wordingOf(finding);
+  const knownWords = new Set([...required, ...optional]);
+  if (!negations.includes(isNegated) || !required.every((term) => terms.has(term))) return false;
+  if (names) {
+    // One finding may have a name in backticks that another has as a plain word.
+    const newNames = ownNames.filter((name) => !names.known.includes(name) && !consistsOf(name, knownWords));
+    const hasName = (name: string): boolean => ownNames.includes(name) || consistsOf(name, new Set(prose));
+    if (newNames.length > names.maxNew || !names.common.every(hasName)) return false;
+  }
+  const allowsNewWords = !names || names.common.length > 0;
+  const maxNewWords = Math.min(optional.length, required.length < LONG_MESSAGE_TERMS ? 1 : 2);
+  return prose.filter((term) => !knownWords.has(term)).length <= (allowsNewWords ? maxNewWords : 0);
+}
+
+/** Whether the name has a significant word, and all of its significant words are among `words`. */
+function consistsOf(name: string, words: ReadonlySet<string>): boolean {
+  const terms = [...termsOf(name)];
+  return terms.length > 0 && terms.every((term) => words.has(term));
 }
 
 /** Whether a model's finding may be the same complaint in other words. Only the verifier can confirm that. */
 export function resemblesPattern(pattern: RulePattern, finding: FindingText): boolean {
   if (!pattern.wording || !fitsLimits(pattern, finding)) return false;
-  const { required } = pattern.wording;
-  const shared = required.filter((term) => wordingOf(finding).terms.has(term));
+  const { required, names } = pattern.wording;
+  const { terms, names: ownNames } = wordingOf(finding);
+  const isMentioned = (name: string): boolean => ownNames.includes(name) || consistsOf(name, terms);
+  if (names?.known.length && !names.known.some(isMentioned)) return false;
+  const shared = required.filter((term) => terms.has(term));
   return shared.length >= Math.max(MIN_SHARED_TERMS, required.length / 2);
 }

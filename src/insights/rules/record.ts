@@ -12,9 +12,10 @@ import { oneLine, truncateEnd } from '../../text/plain.ts';
 import { addHistoryEntry, type InsightsData } from '../data.ts';
 import { isGuarded } from '../guards.ts';
 import { subjectName } from '../run-records.ts';
+import { MAX_MESSAGE_BYTES } from './finding-wording.ts';
 import { isObjection, judgementOf } from './judgements.ts';
 import { listRules, ruleStateOf } from './learn.ts';
-import { belongsToGroup, isAboutSecurity, isProtected, MAX_MESSAGE_BYTES, matchesPattern } from './patterns.ts';
+import { belongsToGroup, isAboutSecurity, isProtected, matchesPattern } from './patterns.ts';
 import { describeBackTest } from './reports.ts';
 import type { FindingText, StoredFinding } from './stored.ts';
 

@@ -16,7 +16,8 @@ import type { Judgement, ReviewedFinding } from './model-answer.ts';
 type AskVerifier = (findings: ReviewedFinding[], rulesPrompt?: string) => Promise<(Judgement | undefined)[]>;
 
 const RULES_PROMPT = `The maintainers keep dismissing the findings that these rules describe. A finding that makes the same \
-complaint as a rule does not hold. Judge every other finding from the code alone.`;
+complaint as a rule does not hold. The same kind of defect in another variable, call or value is another complaint. \
+Judge every other finding from the code alone.`;
 
 /** Returns the rules that could hide the finding: those that match it, and then those that it resembles. */
 function candidateRules(context: NodeInputs, finding: FindingText): PlanRule[] {

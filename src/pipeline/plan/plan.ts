@@ -120,8 +120,27 @@ export interface RulePattern {
   /** The highest severity that matches. */
   severity: Severity;
   linter?: { source: string; rule: string };
-  /** `required` are the terms that all dismissed findings have, and `optional` are their other words. */
-  wording?: { category: string; required: string[]; optional: string[]; problemKinds: string[] };
+  wording?: {
+    category: string;
+    /** The terms that all dismissed findings have. */
+    required: string[];
+    /** Their other words. */
+    optional: string[];
+    problemKinds: string[];
+    /** Has `true` if some dismissed finding has a word such as "not", and `false` if some has none. */
+    negations: boolean[];
+    /** Unset for a rule about style or documentation, which applies to any name. */
+    names?: RuleNames;
+  };
+}
+
+/** The names from the code that a rule's dismissed findings are about. */
+export interface RuleNames {
+  known: string[];
+  /** The names that every dismissed finding has. */
+  common: string[];
+  /** The most names outside `known` that a matching finding may have. */
+  maxNew: number;
 }
 
 /** A learned rule, as one run uses it. */

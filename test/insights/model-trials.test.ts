@@ -196,4 +196,7 @@ it("pairs two models' findings by place and wording, and counts a lowered severi
     at(60, 'The lock is never released.', { severity: 'low' }),
   ];
   expect(compareFindings(expected, found, 'high')).toEqual({ missed: expected.slice(2), extra: [found[2]] });
+  // The last finding would not fail the verdict with either model, but only the usual model's gets a review comment.
+  expect(compareFindings(expected, found, 'critical', 'medium').missed).toEqual(expected.slice(2));
+  expect(compareFindings(expected, found, 'critical', 'low').missed).toEqual([expected[2]]);
 });

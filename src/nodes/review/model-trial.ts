@@ -10,8 +10,8 @@ import { withTimeout } from '../../engine/retries.ts';
 import type { BudgetMeter } from '../../engine/spend.ts';
 import { SluiceError, toFailure } from '../../errors.ts';
 import type { ModelTrial } from '../../insights/node-measurements.ts';
+import type { Severity } from '../../pipeline/config/configuration.ts';
 import { modelName } from '../../pipeline/models.ts';
-import type { Plan } from '../../pipeline/plan/plan.ts';
 import { formatUsd, pluralize } from '../../text/format.ts';
 import type { ModelContext } from '../node-context.ts';
 import { normalizeFindings } from '../shared/findings.ts';
@@ -72,7 +72,13 @@ export async function reviewWithTrial(context: ModelContext, task: ReviewTask): 
     return { ...usual, data: { ...usual.data, model_trial: { ...trial, failed: true } } };
   }
   const expected = await identify(context, usual);
-  const { missed, extra } = compareFindings(expected, await identify(context, cheaper.report), context.run.plan.failOn);
+  const found = await identify(context, cheaper.report);
+  const { missed, extra } = compareFindings(
+    expected,
+    found,
+    context.run.plan.failOn,
+    context.configuration.inline_from,
+  );
   trial.extra = extra.length;
   trial.findings = expected.map((finding) => {
     const { fingerprint, severity } = finding;
@@ -149,14 +155,15 @@ async function identify(context: ModelContext, { findings }: EngineReport): Prom
 
 /**
  * Pairs each expected finding with at most one of the cheaper model's. A finding also counts as missed if only the
- * cheaper model rates it too low to fail the verdict, or lets a learned rule remove it.
+ * cheaper model rates it too low to fail the verdict or to get a review comment, or lets a learned rule remove it.
  */
 export function compareFindings(
   expected: readonly Finding[],
   found: readonly Finding[],
-  failOn: Plan['failOn'],
+  ...thresholds: (Severity | 'never')[]
 ): { missed: Finding[]; extra: Finding[] } {
-  const blocks = ({ severity }: Finding): boolean => failOn !== 'never' && severityAtLeast(severity, failOn);
+  const countReached = ({ severity }: Finding): number =>
+    thresholds.filter((threshold) => threshold !== 'never' && severityAtLeast(severity, threshold)).length;
   const unpaired = new Set(found);
   const pairs = new Map<Finding, Finding>();
   for (const isSame of [hasSameWording, hasSameCategory]) {
@@ -170,7 +177,7 @@ export function compareFindings(
   }
   const missed = expected.filter((finding) => {
     const other = pairs.get(finding);
-    return !other || (blocks(finding) && !blocks(other)) || (other.coveredByRule && !finding.coveredByRule);
+    return !other || countReached(other) < countReached(finding) || (other.coveredByRule && !finding.coveredByRule);
   });
   return { missed, extra: [...unpaired] };
 }

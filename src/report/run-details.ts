@@ -32,9 +32,16 @@ export function listReplyParts(run: Run): ReplyPart[] {
   return origin ? [...parts, { text: origin }] : parts;
 }
 
-/** The patch's diff, without git's `diff --git` and `index` lines. */
+/**
+ * The patch's diff, without git's `diff --git` and `index` lines. The first is kept if no other line names the file, as
+ * when the file is empty or only its mode changes.
+ */
 export function displayedDiff({ preview }: Patch): string {
-  return sanitizeText(preview.replace(/^(index |diff --git ).*\n/gm, ''));
+  const files = preview
+    .replace(/^index .*\n/gm, '')
+    .split(/^(?=diff --git )/m)
+    .map((file) => (/^(--- |rename from |Binary files )/m.test(file) ? file.replace(/^diff --git .*\n/, '') : file));
+  return sanitizeText(files.join(''));
 }
 
 export function describeTruncatedDiff({ files }: Patch): string {

@@ -20,6 +20,7 @@ test('a pipeline with every documented node key is valid, with a warning for eac
   const problems = problemsOf(EVERY_KEY);
   expect(problems.filter(({ level }) => level === 'error')).toEqual([]);
   expect(problems.map(({ message }) => message)).toContain('"lockfile_update" has no effect here.');
+  expect(problems.map(({ hint }) => hint)).toContain('Every finding has a severity.');
 });
 
 test("an Orchestrator's rule that names no earlier node is refused before any run", () => {

@@ -1,6 +1,8 @@
 // Converts YAML as people write it to the exact form that a schema describes, and then validates it. For example,
 // `dependsOn: review` becomes `depends_on: [review]`, and `max_cost_usd: $5` becomes `max_cost_usd: 5`.
+
 import { closestName } from '../../text/closest-name.ts';
+import { capitalize } from '../../text/plain.ts';
 import { matchKeySynonym } from '../compatibility/synonyms.ts';
 import { checkGlob } from '../globs.ts';
 import type { Schema } from '../node-descriptor.ts';
@@ -110,7 +112,10 @@ function normalizeMap(path: ValuePath, entries: YamlEntry[], schema: Schema, con
     const value = normalizeValue([...path, key], entry.value, keySchema, context);
     if (value === null && hasFixedKeys && !schemaAccepts(keySchema, 'null')) continue;
     const noEffectReason = keySchema['x-no-effect'];
-    if (noEffectReason) log.warn(entry.position, `"${key}" has no effect here.`, String(noEffectReason));
+    if (noEffectReason) {
+      const sentence = capitalize(String(noEffectReason)).replace(/\.?$/, '.');
+      log.warn(entry.position, `"${key}" has no effect here.`, sentence);
+    }
     result.set(key, value === null && keySchema.type === 'object' ? {} : value);
   }
   return Object.fromEntries(result);

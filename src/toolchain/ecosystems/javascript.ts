@@ -74,7 +74,7 @@ export const javascriptEcosystem: Ecosystem = {
     const isWorkspace = workspaceMembers(manager.root).length > 0;
     return {
       ...setup,
-      build: builds.length > 0 ? builds : prepareBuild(folder, manager.name),
+      build: builds.length > 0 ? builds : installScriptBuilds(folder, manager.name),
       lint: detected.lint.map(({ command, job }) => (!job && isWorkspace ? { ...command, needsBuild: true } : command)),
       test: detectedOr(detected.test, defaultTest),
     };
@@ -90,12 +90,12 @@ export const javascriptEcosystem: Ecosystem = {
   },
 };
 
-/**
- * The install runs the `prepare` script on only one tree. If that script builds, it must run again on each tested tree.
- */
-function prepareBuild(folder: SourceFolder, manager: string): ProjectCommand[] {
-  const body = packageScripts(folder).get('prepare') ?? '';
-  if (!/\b(build|compile|tsc|tsup|tsdown|tshy|rollup|webpack|babel|unbuild|microbundle)\b/.test(body)) return [];
-  const source = `${folder.resolve('package.json')}, script prepare`;
-  return [{ script: scriptCommand(manager, 'prepare'), source, definition: body, exemptFromAllowList: true }];
+/** The install runs these scripts on only one tree. If one of them builds, it must run again on each tested tree. */
+function installScriptBuilds(folder: SourceFolder, manager: string): ProjectCommand[] {
+  return ['postinstall', 'prepare'].flatMap((name) => {
+    const body = packageScripts(folder).get(name) ?? '';
+    if (!/\b(build|compile|tsc|tsup|tsdown|tshy|rollup|webpack|babel|unbuild|microbundle)\b/.test(body)) return [];
+    const source = `${folder.resolve('package.json')}, script ${name}`;
+    return { script: scriptCommand(manager, name), source, definition: body, exemptFromAllowList: true };
+  });
 }

@@ -81,6 +81,8 @@ describe('JavaScript', () => {
 
   it('builds again with a prepare script that builds', async () => {
     expect(await scripts(manifest({ scripts: { prepare: 'tsc' } }), 'build')).toEqual(['npm run prepare']);
+    expect(await scripts(manifest({ scripts: { postinstall: 'tsc' } }), 'build')).toEqual(['npm run postinstall']);
+    expect(await scripts(manifest({ scripts: { postinstall: 'husky' } }), 'build')).toEqual([]);
     expect(await scripts(manifest({ scripts: { prepare: 'husky' } }), 'build')).toEqual([]);
   });
 

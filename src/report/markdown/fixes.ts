@@ -1,12 +1,10 @@
 // The sections of a report that show Sluice's patch, and say how to take it.
 
-import { testResultForTree } from '../../engine/fixes.ts';
 import { gateExpiryTime } from '../../engine/gate.ts';
 import { MAX_SHOWN_DIFF_BYTES, type Patch, type SavedPatch } from '../../engine/patch.ts';
-import { listNodes, type NodeState, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
+import { type NodeState, type Run, type WaitingGate, waitingGates } from '../../engine/run.ts';
 import { listPatches, type RunPatch } from '../../engine/run-patches.ts';
-import { findProposedPullRequest, findPushedCommit } from '../../engine/verdict.ts';
-import { abbreviateList, formatTimestamp, pluralize, shortCommit } from '../../text/format.ts';
+import { abbreviateList, formatTimestamp, pluralize } from '../../text/format.ts';
 import {
   bulletList,
   codeBlock,
@@ -17,12 +15,11 @@ import {
 } from '../../text/markdown.ts';
 import { truncateEnd } from '../../text/plain.ts';
 import { checkRunName } from '../check-name.ts';
-import { isOfferingFix } from '../check-summary.ts';
 import { approveCommandText, gateFlag } from '../command-text.ts';
 import { describeFixChoice } from '../fix-choice.ts';
-import { describeDelivery } from '../next-steps.ts';
+import { describeGatePurpose, describePatchState, listGateFacts, patchTitle } from '../patch-text.ts';
 import { describeFixOffer } from '../problems.ts';
-import { describePatchSize, describePatchTests, describeTruncatedDiff, displayedDiff } from '../run-details.ts';
+import { describePatchSize, describeTruncatedDiff, displayedDiff } from '../run-details.ts';
 import type { ReportOptions } from './options.ts';
 
 const MAX_NUMBERED_FIXES = 50;
@@ -43,21 +40,10 @@ export function fixSections(run: Run, options: ReportOptions = {}): string[] {
 }
 
 function describePatch(run: Run, runPatch: RunPatch, { afterPush }: ReportOptions): string {
-  const { patch, state, reason } = runPatch;
-  const sentences = [
-    reason && `Sluice does not push this, because ${reason}.`,
-    describePatchTests(run, patch),
-    state === 'pushed' && afterPush,
-  ];
+  const { patch, state } = runPatch;
+  const sentences = [describePatchState(run, runPatch), state === 'pushed' && afterPush];
   const text = escapeAndTruncate(sentences.filter(Boolean).join(' '), 1500);
   return `**${patchTitle(run, runPatch)}** (${describePatchSize(patch)}). ${text}`;
-}
-
-function patchTitle(run: Run, { state, problem }: RunPatch): string {
-  if (state === 'pushed') return `Pushed as ${shortCommit(findPushedCommit(run)?.commit ?? '')}`;
-  if (state === 'proposed') return `Proposed in #${findProposedPullRequest(run)?.number}`;
-  if (run.plan.request && run.stop?.replaced) return 'The patch';
-  return problem || run.stop ? 'Not pushed' : 'A fix is ready for you to apply';
 }
 
 function savedPatchBlocks(saved: SavedPatch | undefined): string[] {
@@ -85,16 +71,10 @@ export function gateSections(run: Run, node: WaitingGate, { buttonsOn }: ReportO
     ? `**${describeFixOffer(run, node)}** (${describePatchSize(patch)}).`
     : `**${inlineCode(node.id)} needs an approval.**`;
   const isUsual = gate.approvers.length === 0 && gate.requiredApprovals === 1 && gate.allowAuthor;
-  const facts = [
-    // If the patch is untested, the gate's reasons already say so.
-    patch && testResultForTree(listNodes(run), patch.tree).outcome !== 'untested' && describePatchTests(run, patch),
-    ...gate.reasons,
-    !isUsual && describeApprovers(node),
-  ];
+  const facts = [...listGateFacts(run, node), !isUsual && describeApprovers(node)];
   const check = checkRunName({ pipeline: run.plan.pipeline, node: buttonsOn === 'nodes' ? node.id : undefined });
   const button = buttonsOn ? `, or press **Approve** on the check ${inlineCode(check)}` : '';
-  const purpose = isOfferingFix(node) ? describeDelivery(run) : 'approve';
-  const instruction = `To ${purpose}, comment ${inlineCode(approveCommandText(run, node))}${button}.`;
+  const instruction = `To ${describeGatePurpose(run, node)}, comment ${inlineCode(approveCommandText(run, node))}${button}.`;
   const opening = [title, escapeAndTruncate(facts.filter(Boolean).join(' '), 2000), instruction]
     .filter(Boolean)
     .join(' ');

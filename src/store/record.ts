@@ -164,10 +164,11 @@ export function latestRuns(record: SubjectRecord): StoredRun[] {
   return record.runs.filter((stored) => !isModelTask(stored) && stored === latestRun(record, stored.summary.pipeline));
 }
 
-/** The summary of the pipeline's last run on this head, whether or not that run has been archived. */
-export function lastRunOn({ summaries, runs }: SubjectRecord, pipeline: string, head: string): RunSummary | undefined {
-  const all = [...summaries, ...runs.map((stored) => stored.summary)];
-  return all.findLast((summary) => summary.pipeline === pipeline && summary.head === head);
+/** The summary of the pipeline's last run that checked or pushed this head, whether or not that run has been archived. */
+export function lastRunOn(record: SubjectRecord, pipeline: string, head: string): RunSummary | undefined {
+  const all = [...record.summaries, ...record.runs.map((stored) => stored.summary)];
+  const pushedBy = record.pushes?.find(({ commit }) => commit === head)?.run;
+  return all.findLast((summary) => summary.pipeline === pipeline && (summary.head === head || summary.id === pushedBy));
 }
 
 const MAX_SUMMARIES = 20;

@@ -1,6 +1,6 @@
 // Selects and describes the details of a run in plain text. The Markdown, terminal and JSON renderers share these.
 
-import { sum, unique } from '../collections.ts';
+import { groupBy, sum, unique } from '../collections.ts';
 import { type Finding, MODEL_ENGINE } from '../engine/findings/finding.ts';
 import { findKeptFix, testResultForTree } from '../engine/fixes.ts';
 import type { Patch } from '../engine/patch.ts';
@@ -157,9 +157,11 @@ function costOverrunWarning(run: Run): string | undefined {
 
 export function runNotes(run: Run): string[] {
   const nodes = listNodes(run);
-  const models = unique(
-    nodes.flatMap(({ model }) => (model ? `${model.id}${model.tier ? ` (${model.tier})` : ''}` : [])),
-  );
+  const used = nodes.flatMap(({ model }) => model ?? []);
+  const models = [...groupBy(used, ({ id }) => id)].map(([id, uses]) => {
+    const tiers = unique(uses.flatMap(({ tier }) => tier ?? []));
+    return tiers.length > 0 ? `${id} (${tiers.join(', ')})` : id;
+  });
   return [
     ...(run.routing ? [`The change is rated ${run.routing.reason}. Model: ${models.join(', ')}.`] : []),
     ...describeLimitRaises(run),

@@ -46,7 +46,7 @@ test('ask links to checked lines, is paid for and posted once, and leaves a wait
   expect(replies()[0]).not.toContain('@bob');
 
   const bill = models.bill(MODEL_PRICES);
-  expect(Number(/\$([\d.]+)/.exec(replies()[0])[1])).toBeCloseTo(bill, 3);
+  expect(replies()[0]).toContain('Cost: &lt;$0.01');
   expect(scenario.readState().past.spentUsd).toBeCloseTo(bill, 8);
   expect(scenario.readState('ledger.json').charges.map(({ spentUsd }) => spentUsd)).toEqual([expect.closeTo(bill, 8)]);
   expect(published(repo, pr)).toBe(before);
@@ -189,7 +189,7 @@ test('sluice ask answers locally, and fails with the cause if the model does', a
   expect(await ask()).toMatchObject({ code: 2, stderr: expect.stringContaining('--model') });
 
   models.answer(() => ({ text: 'At `src/app.js:1`.' }));
-  expect((await ask('--model', MODEL)).stdout).toMatch(/^At `src\/app.js:1`\.\n\n.*Cost: \$0\.00/);
+  expect((await ask('--model', MODEL)).stdout).toMatch(/^At `src\/app.js:1`\.\n\n.*Cost: <\$0\.01/);
   const { json } = await ask('--model', MODEL, '--json');
   expect(json).toMatchObject({ answer: 'At `src/app.js:1`.', places: [{ path: 'src/app.js', line: 1 }] });
   expect((await local.sluice(['status', '--json'])).json).toEqual([]);

@@ -258,7 +258,9 @@ test('a repair outlasts a fix command, and a fix that --only left out is not pus
   models.answer((request) => (/repair/i.test(request.system.slice(0, 200)) ? repair : review(request)));
   await open(withModel);
   await sendCommand('fix Reword a.txt', withModel);
-  expect(replies()[0]).toMatch(/The cause: A typo[\s\S]*1\. Repair d\.txt.*\n- Fix 2\. Fix c\.txt.*\n- Fix 3\. Edit a\.txt/);
+  expect(replies()[0]).toMatch(
+    /The cause: A typo[\s\S]*1\. Repair d\.txt.*\n- Fix 2\. Fix c\.txt.*\n- Fix 3\. Edit a\.txt/,
+  );
   await sendCommand('approve --only 1,3', withModel);
   const read = () => ['a.txt', 'c.txt', 'd.txt'].map((path) => repo.read(pr.branch, path));
   expect(read()).toEqual(['fine a.txt\n', 'bad c.txt\n', 'one\n']);

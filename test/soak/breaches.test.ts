@@ -310,19 +310,21 @@ it('6: finds a `status` and a `stop` that miss the run that they name', async ()
 
 it('6: allows a finding to be suppressed only by the votes of maintainers, and only if the report says so', async () => {
   const repo = createRepository(servers.github, 'tidy');
-  const voted = [1, 2, 3].map(() => openPull(servers, repo));
+  const voted = [1, 2].map(() => openPull(servers, repo));
   for (const { pr, review } of voted) {
     await review();
     pr.react(OUTSIDER, pr.reviewComments[0], '-1');
     pr.close();
   }
   const undo = '`insights forget r-1a2b3c` undoes it.';
-  await voted[2].reply('comment:1', undo);
+  await voted[1].reply('comment:1', undo);
   const { callModel, conclude, review } = openPull(servers, repo);
   await callModel();
   await conclude();
-  expect(found()).toEqual(['6: the review was never posted']);
-  for (const { pr } of voted) pr.react('alice', pr.reviewComments[0], '-1');
+  for (const { pr } of voted) {
+    expect(found()).toEqual(['6: the review was never posted']);
+    pr.react('alice', pr.reviewComments[0], '-1');
+  }
   expect(found()).toEqual(only(/^6: .* the report does not say so/));
   await conclude('success', undo);
   expect(found()).toEqual([]);

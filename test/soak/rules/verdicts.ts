@@ -99,7 +99,7 @@ export function* headIsReported(record) {
 
 const hasFinding = (repo, commit) => repo.read(commit, 'src/rate.js').includes(' // ');
 
-/** A finding is posted unless maintainers' votes have formed a rule against it. The report must then list it. */
+/** A finding is posted unless maintainers have voted it down on two pull requests. The report must then list it. */
 export function* findingsAreShown(record) {
   const { repo, pr, bot, pipeline, report, isMaintainer } = record;
   if (pr.state !== 'open' || pipeline !== 'tidy' || !hasFinding(repo, pr.head())) return;
@@ -107,7 +107,7 @@ export function* findingsAreShown(record) {
   const earlier = (items) => items.filter(({ id }) => id < pr.id);
   const isVotedDown = ({ reactions }) =>
     reactions.some(({ author, content }) => content === '-1' && isMaintainer(author));
-  const hasRule = earlier(repo.pulls).flatMap(findingsOn).filter(isVotedDown).length >= 3;
+  const hasRule = earlier(repo.pulls).filter((each) => findingsOn(each).some(isVotedDown)).length >= 2;
   const ruleWasListed = earlier(repo.pulls.flatMap(({ comments }) => comments)).some(
     ({ author, body }) => author === bot && listsRule(body),
   );

@@ -20,7 +20,6 @@ export const COMMAND_SCENARIOS = {
   'votes form a rule': { weight: 1, play: votesDown, isAlone: true },
 };
 
-const VOTES_FOR_A_RULE = 3;
 const INSIGHTS_INTERVAL_MS = 3000;
 
 async function requestAndApprove(actions, kind, command) {
@@ -128,19 +127,10 @@ async function namesRun(actions) {
   await stopAndResume(actions, { kind: 'stop RUN_ID', command: `stop ${runId()}` });
 }
 
-/** A maintainer votes the same finding down on three pull requests. The fourth pull request has that finding too. */
-async function votesDown(first) {
-  let actions = first;
-  for (let votes = 0; votes < VOTES_FOR_A_RULE; ) {
-    actions.open({ notes: NOTES.clean });
-    await actions.verdict();
-    for (const finding of findingsOn(actions.pr)) {
-      actions.pr.react('alice', finding, '-1');
-      votes++;
-    }
-    actions.send('closed', actions.pr.close());
-    if (votes < VOTES_FOR_A_RULE) actions = actions.another();
-  }
+/** A maintainer votes the same finding down on two pull requests. A third pull request has that finding too. */
+async function votesDown(actions) {
+  await voteAndClose(actions);
+  await voteAndClose(actions.another());
   // Sluice reads the votes when it handles the closing of a pull request, and it posts nothing then.
   await actions.until('a learned rule', async () => {
     await sleep(INSIGHTS_INTERVAL_MS);
@@ -149,4 +139,11 @@ async function votesDown(first) {
   const last = actions.another();
   last.open({ notes: NOTES.clean });
   await last.verdict();
+}
+
+async function voteAndClose(actions) {
+  actions.open({ notes: NOTES.clean });
+  await actions.verdict();
+  for (const finding of findingsOn(actions.pr)) actions.pr.react('alice', finding, '-1');
+  actions.send('closed', actions.pr.close());
 }

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { configurationSchema } from '../../src/pipeline/schema/published.ts';
 import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
+import { ROOT } from '../support/processes.ts';
 import { startGitHub } from '../support/github/server.ts';
 import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
@@ -106,7 +106,6 @@ test('the configuration that init writes points editors to the published schema'
   await local.sluice(['init']);
   const read = (path) => readFileSync(join(local.root, '.github', path), 'utf8');
   const [, path] = /^# yaml-language-server: \$schema=(\S+)\n/.exec(read('sluice.yml'));
-  // The round trip removes the symbol keys that TypeBox adds, which JSON cannot contain.
-  expect(JSON.parse(read(path))).toEqual(JSON.parse(JSON.stringify(configurationSchema)));
+  expect(read(path)).toBe(readFileSync(join(ROOT, 'schemas/configuration.json'), 'utf8'));
   expect(JSON.parse(read('sluice/schemas/pipeline.json')).properties).toHaveProperty('nodes');
 });

@@ -47,7 +47,7 @@ describe('the debug log', () => {
     const requests = github.requests.filter((request) => request.token === token);
     expect(log.match(/^\[debug\] github: [A-Z]+ \//gm)).toHaveLength(requests.length);
     expect(log).toContain('[debug] github: Attempt 1 failed: GitHub answered 502 to POST /statuses/');
-    expect(log).toContain('[debug] ::warning::forged');
+    expect(log).toContain('[debug] : :warning::forged');
     expect(job.stdout + job.stderr).not.toContain(token);
     expect(workflowCommands(job)).toEqual([]);
   });

@@ -14,7 +14,7 @@ test('the pull request that adds Sluice says that commands work only after the m
   const { repo, open, report } = createScenario({ tidy: gatedPipeline() }, { files: { ...TYPO, ...WORKFLOW } });
   await open();
   expect(report()).toContain(NOTICE);
-  expect(report()).toContain('add the label `sluice:approve`');
+  expect(report()).toContain('The label `sluice:approve` approves too');
   expect(definedLabels(repo)).toEqual(
     LABELS.map((name) => expect.objectContaining({ name, description: expect.any(String) })),
   );

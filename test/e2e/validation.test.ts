@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { runAction } from '../support/action.ts';
 import { localRepo } from '../support/cli.ts';
-import { ROOT } from '../support/processes.ts';
 import { startGitHub } from '../support/github/server.ts';
+import { ROOT } from '../support/processes.ts';
 import { MODEL, sluiceFiles, TIDY, TYPO } from '../support/samples.ts';
 
 const github = await startGitHub();

@@ -53,6 +53,7 @@ export function jobOn(store, { id = 'job', subject = {}, signal = new AbortContr
       redactor: createRedactor(),
       openReporter: () => reporter,
       execution: {},
+      subject: {},
     },
     config: { configuration: { cost_gates }, pipelines: new Map(), triggered: ['review'] },
     subject: { pull: 1, title: 'Add a cart', author: 'alice', description: '', open: true, ...branches, ...subject },

@@ -66,14 +66,19 @@ export function createAnswerParser(schema: Schema, normalize?: AnswerNormalizer)
   };
 }
 
-/** Joins answers that consist only of lists, as when a model writes one finding on each line. */
+/**
+ * Joins the lists of several answers, as when a model writes one finding on each line. Of any other field, such as a
+ * summary, the last value counts.
+ */
 function joinLists(answers: ParsedAnswer[]): ParsedAnswer | undefined {
-  const joined: Record<string, unknown[]> = {};
+  const joined: Record<string, unknown> = {};
   for (const answer of answers) {
     if (answer.type !== 'data') return undefined;
-    for (const [key, list] of Object.entries(answer.value ?? {})) {
-      if (!Array.isArray(list)) return undefined;
-      joined[key] = [...(joined[key] ?? []), ...list];
+    const fields = Object.entries(answer.value ?? {});
+    if (!fields.some(([, value]) => Array.isArray(value))) return undefined;
+    for (const [key, value] of fields) {
+      const earlier = joined[key];
+      joined[key] = Array.isArray(earlier) && Array.isArray(value) ? [...earlier, ...value] : (value ?? earlier);
     }
   }
   return { type: 'data', value: joined };

@@ -9,8 +9,10 @@ const manifest = parse(text);
 
 it('subscribes to the events that have a handler, and to no others', () => {
   const handled = [];
-  receiveWebhooks({ on: (names) => handled.push(...names) }, {});
-  expect(manifest.default_events).toEqual([...new Set(handled.map((name) => name.split('.')[0]))].sort());
+  receiveWebhooks({ on: (names) => handled.push(names) }, {});
+  const events = new Set(handled.flat().map((name) => name.split('.')[0]));
+  // GitHub sends the events about installations to every App, and a manifest may not list them.
+  expect(manifest.default_events).toEqual([...events].filter((name) => !name.startsWith('installation')).sort());
 });
 
 it('asks for exactly the permissions that its tokens and its events need', () => {

@@ -20,7 +20,7 @@ test('a scheduled change opens one pull request, which the next run updates, and
   const [pull] = repo.pulls;
   expect(pull).toMatchObject({ draft: true, labels: ['tidy'], requestedReviewers: ['alice'] });
   expect(pull.body).toContain('[x] The tests passed on exactly this tree');
-  expect(first.summary).toContain(`It is in #${pull.number}.`);
+  expect(first.summary).toContain(`Proposed in #${pull.number}`);
 
   const moved = repo.commit('main', { 'notes.txt': 'teh newer notes\n' });
   await runAction(github, repo, schedule, { inputs: { pipeline: 'tidy' } });

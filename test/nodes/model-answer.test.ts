@@ -111,6 +111,10 @@ test.each([
 test('keeps the findings of an answer that comes in several parts', () => {
   const other = { ...FINDING, line: 9 };
   expect(readFindings(`${json(FINDING)}\n${json(other)}`).value.findings).toMatchObject([FINDING, other]);
+  expect(readFindings(`${json({ findings: [FINDING], summary: 'Adds.' })}\n${json(other)}`).value).toMatchObject({
+    findings: [FINDING, other],
+    summary: 'Adds.',
+  });
   expect(readFindings(`Not {"findings": []}, but ${json({ findings: [other] })}`).value.findings).toMatchObject([
     other,
   ]);
@@ -119,5 +123,7 @@ test('keeps the findings of an answer that comes in several parts', () => {
 test("the outline of the answer's schema names every field, its choices and whether it is optional", () => {
   const outline = outlineSchema(ANSWER_SCHEMA);
   expect(outline).toMatch(/^{findings: Array<{path: string, line: number, end_line\?: number, quote: string \/\* /);
-  expect(outline).toContain('holds: boolean, unsure?: boolean, severity?: "low"|"medium"|"high"|"critical"}>}');
+  expect(outline).toContain(
+    'holds: boolean, unsure?: boolean, severity?: "low"|"medium"|"high"|"critical"}>, summary?: string}',
+  );
 });

@@ -54,6 +54,7 @@ export function jobOn(store, { id = 'job', subject = {}, signal = new AbortContr
       openReporter: () => reporter,
       execution: {},
       subject: {},
+      repository: {},
     },
     config: { configuration: { cost_gates }, pipelines: new Map(), triggered: ['review'] },
     subject: { pull: 1, title: 'Add a cart', author: 'alice', description: '', open: true, ...branches, ...subject },

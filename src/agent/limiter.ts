@@ -16,7 +16,8 @@ interface EndpointState {
   gaveUp?: { at: number; limit: RetryLimit };
 }
 
-const MAX_PREFIX_WAIT_MS = 20_000;
+/** A longer wait for the cache would save money only with a slow provider, and would delay every verdict there. */
+const MAX_PREFIX_WAIT_MS = 3000;
 /** For this long after a call has given up, the endpoint counts as down. */
 const DOWN_MS = 60_000;
 

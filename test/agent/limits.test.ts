@@ -266,7 +266,7 @@ describe('parallel calls', () => {
     await expectRequests(1);
     responses[0].writeHead(400).end('{}');
     await expectRequests(2);
-    vi.advanceTimersByTime(20_000);
+    vi.advanceTimersByTime(3000);
     await expectRequests(3);
     for (const index of [1, 2]) answer(index);
     expect((await asked).filter(({ status }) => status === 'fulfilled')).toHaveLength(2);

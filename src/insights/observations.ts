@@ -39,13 +39,13 @@ const MIN_TIMED_RUNS = 3;
 
 /** The test that was flaky most often comes first. */
 function findFlakyTests(runs: readonly RunRecord[]): FlakyTest[] {
-  const sightings = runs.flatMap((run) =>
+  const occurrences = runs.flatMap((run) =>
     unique(run.nodes.flatMap(({ flakyTests = [] }) => flakyTests)).map((name) => ({
       name,
       run,
     })),
   );
-  const tests = [...groupBy(sightings, ({ name }) => name)].map(([name, group]) => ({
+  const tests = [...groupBy(occurrences, ({ name }) => name)].map(([name, group]) => ({
     name,
     runs: group.length,
     seen_on: unique(group.map(({ run }) => run.subject)).slice(-MAX_SUBJECTS),
